@@ -1,0 +1,1 @@
+//! Nodes that decide on absence seizures.

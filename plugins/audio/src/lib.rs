@@ -1,0 +1,1 @@
+//! The node that speaks a prompt.

@@ -1,0 +1,1 @@
+//! Filters and resampling that several plugins share.

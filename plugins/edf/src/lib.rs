@@ -1,0 +1,1 @@
+//! Reads and writes EDF, EDF+, BDF and BDF+.

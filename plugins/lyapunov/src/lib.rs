@@ -1,0 +1,1 @@
+//! Segmentation by the largest Lyapunov exponent.

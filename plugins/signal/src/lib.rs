@@ -1,0 +1,1 @@
+//! Nodes that select, filter and cut signals.

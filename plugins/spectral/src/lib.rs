@@ -1,0 +1,1 @@
+//! Spectrograms, wavelets and the detectors built on them.

@@ -1,0 +1,1 @@
+//! Several patients on one amplifier.

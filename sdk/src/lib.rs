@@ -1,0 +1,1 @@
+//! Write plugins for Saltus, the dataflow engine for live EEG.

@@ -1,0 +1,1 @@
+//! Marks tests as skipped where what they need is missing.
