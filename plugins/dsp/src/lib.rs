@@ -5,8 +5,13 @@
 
 mod cascade;
 pub mod design;
+pub mod labels;
+mod levels;
+mod principal;
 mod resample;
 pub mod simd;
 
 pub use cascade::{Cascade, CascadeState};
+pub use levels::{Level, LevelMeter};
+pub use principal::Combiner;
 pub use resample::{RatioError, Resampler, ResamplerState};

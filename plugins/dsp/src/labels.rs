@@ -1,0 +1,230 @@
+//! Tells from a channel's label what it records and where.
+
+/// What a channel records.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Eeg,
+    /// An ear, mastoid or other reference electrode, with no scalp electrode against it.
+    Reference,
+    Ecg,
+    Eog,
+    Emg,
+    /// Triggers, status bits, counters and clocks.
+    Marker,
+    /// Any other known sensor: breathing, oxygen, movement.
+    Other,
+    Unknown,
+}
+
+/// An understood label.
+///
+/// Electrodes are spelled as in the 10-10 system, so `EEG T3-REF` and `t7` name the same one.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Label {
+    pub kind: Kind,
+    pub electrode: Option<String>,
+    /// The second electrode of a derivation such as `Fp1-F7` or `C3-M2`.
+    pub against: Option<String>,
+}
+
+/// Found anywhere in a word, as in `VEOG` and `EEGEKG1`.
+const FRAGMENTS: [(Kind, &[&str]); 4] = [
+    (Kind::Ecg, &["ECG", "EKG", "ЭКГ"]),
+    (Kind::Eog, &["EOG", "ЭОГ"]),
+    (Kind::Emg, &["EMG", "ЭМГ"]),
+    (Kind::Marker, &["TRIG", "MARK", "ANNOT", "STATUS", "EVENT", "PHOTIC", "TIMESTAMP"]),
+];
+
+/// Whole words, with or without a number after them.
+const WORDS: [(Kind, &str); 5] = [
+    (Kind::Ecg, "HEART CARDIO"),
+    (Kind::Eog, "LOC ROC EO EYE EYES LEYE REYE LUE RAE PG"),
+    (Kind::Emg, "EM CHIN LEG ARM SUBMENTAL MASSETER"),
+    (Kind::Marker, "STI STIM SYNC MK MKR TRG PHO TIME INDEX COUNTER PACKET DIG DIGITAL TTL"),
+    (
+        Kind::Other,
+        "RESP RES RESPIRATION AIR AIRFLOW FLOW NASAL THOR THORAX CHEST ABD ABDO ABDOMEN SNORE \
+         SAO SPO OSAT OX ETCO CO PLETH PPG PULSE HR IBI TEMP TEMPERATURE GSR EDA POSITION LIGHT \
+         SOUND MIC AUDIO ACC ACCX ACCY ACCZ ACCEL GYRO GYROX GYROY GYROZ BATTERY ANALOG AUX DC \
+         MISC ERG PLET VNS ATM BURSTS SUPPR IMPEDANCE USED UNUSED",
+    ),
+];
+
+const ROWS: [&str; 14] =
+    ["Fp", "AF", "F", "FT", "FC", "T", "C", "TP", "CP", "P", "PO", "O", "I", "Sp"];
+const EARS: [&str; 4] = ["A1", "A2", "M1", "M2"];
+const RENAMED: [(&str, &str); 4] = [("T3", "T7"), ("T4", "T8"), ("T5", "P7"), ("T6", "P8")];
+/// This many labels that differ only in their number are a cap or a grid, as `A1` to `A32`.
+const SERIES: usize = 12;
+
+impl Label {
+    pub fn parse(text: &str) -> Self {
+        let text = text.to_uppercase();
+        let words: Vec<_> = text.split(|c: char| !c.is_alphanumeric()).collect();
+        if let Some(kind) = words.iter().find_map(|word| other_kind(word)) {
+            return Self { kind, electrode: None, against: None };
+        }
+        let bare = words.iter().map(|word| word.strip_prefix("EEG").unwrap_or(word));
+        let mut electrodes = bare.flat_map(electrodes);
+        let (electrode, against) = (electrodes.next(), electrodes.next());
+        let on_scalp = |name: &String| !EARS.contains(&name.as_str());
+        let first = words.iter().find(|word| !["", "EEG"].contains(word)).copied().unwrap_or("");
+        let kind = if ["E1", "E2"].contains(&first) && electrode.is_some() {
+            // The sleep scoring manual's eye leads, as in `E1-M2`.
+            return Self { kind: Kind::Eog, electrode: None, against: None };
+        } else if electrode.iter().chain(&against).any(on_scalp) {
+            Kind::Eeg
+        } else if electrode.is_some() || ["REF", "GND", "CMS", "DRL"].contains(&first) {
+            Kind::Reference
+        } else if words.iter().any(|word| word.starts_with("EEG") || word.starts_with("ЭЭГ")) {
+            Kind::Eeg
+        } else {
+            Kind::Unknown
+        };
+        Self { kind, electrode, against }
+    }
+
+    /// Whether this is a derivation between two scalp electrodes.
+    pub fn is_bipolar(&self) -> bool {
+        let on_scalp = |name: &Option<String>| name.as_deref().is_some_and(|n| !EARS.contains(&n));
+        on_scalp(&self.electrode) && on_scalp(&self.against)
+    }
+}
+
+fn stem(word: &str) -> &str {
+    word.trim_end_matches(|c: char| c.is_ascii_digit())
+}
+
+fn other_kind(word: &str) -> Option<Kind> {
+    let by_fragment = FRAGMENTS.iter().find(|(_, parts)| parts.iter().any(|p| word.contains(p)));
+    let by_word = || WORDS.iter().find(|(_, words)| words.split(' ').any(|w| w == stem(word)));
+    by_fragment.map(|found| found.0).or_else(|| by_word().map(|found| found.0))
+}
+
+/// The electrodes that an upper-case word names: none, one, or two run together as in `C3A2`.
+fn electrodes(word: &str) -> Vec<String> {
+    // Labels typed on a Russian keyboard have Cyrillic letters that look like the Latin ones.
+    let latin = |c| "АСМОРТ".chars().zip("ACMOPT".chars()).find(|p| p.0 == c).map_or(c, |p| p.1);
+    let word: String = word.chars().map(latin).collect();
+    let pair = |at| {
+        let (first, second) = word.split_at_checked(at)?;
+        Some(vec![electrode(first)?, electrode(second)?])
+    };
+    electrode(&word).map(|name| vec![name]).or_else(|| (2..=4).find_map(pair)).unwrap_or_default()
+}
+
+fn electrode(word: &str) -> Option<String> {
+    if EARS.contains(&word) {
+        return Some(word.to_owned());
+    }
+    if let Some((_, modern)) = RENAMED.iter().find(|(old, _)| *old == word) {
+        return Some((*modern).to_owned());
+    }
+    ROWS.iter().find_map(|row| {
+        let place = word.strip_prefix(&row.to_uppercase())?;
+        let known = place == "Z" || (1..=10).any(|number| place == number.to_string());
+        known.then(|| format!("{row}{}", place.to_lowercase()))
+    })
+}
+
+/// The positions of the EEG channels among `labels`.
+///
+/// If no label is known to be EEG, every channel that is not known to be something else counts.
+pub fn eeg_channels<T: AsRef<str>>(labels: &[T]) -> Vec<usize> {
+    let texts: Vec<_> = labels.iter().map(|label| label.as_ref().trim()).collect();
+    let in_series = |text: &str| {
+        let sibling = |other: &&&str| stem(other) != **other && stem(other) == stem(text);
+        stem(text) != text && texts.iter().filter(sibling).count() >= SERIES
+    };
+    let kind = |text: &&str| match Label::parse(text).kind {
+        Kind::Unknown | Kind::Reference if in_series(text) => Kind::Eeg,
+        kind => kind,
+    };
+    let kinds: Vec<_> = texts.iter().map(kind).collect();
+    let wanted: &[Kind] =
+        if kinds.contains(&Kind::Eeg) { &[Kind::Eeg] } else { &[Kind::Unknown, Kind::Reference] };
+    (0..kinds.len()).filter(|&channel| wanted.contains(&kinds[channel])).collect()
+}
+
+/// The position of the channel that a user means by `name`: the one with that very label, or else
+/// the first that records the same electrodes.
+pub fn find<T: AsRef<str>>(labels: &[T], name: &str) -> Option<usize> {
+    let texts = || labels.iter().map(|label| label.as_ref().trim());
+    let wanted = Label::parse(name);
+    let same_place = |label: Label| {
+        wanted.electrode.is_some()
+            && label.electrode == wanted.electrode
+            && (label.against == wanted.against || wanted.against.is_none() && !label.is_bipolar())
+    };
+    texts()
+        .position(|text| text == name)
+        .or_else(|| texts().position(|text| text.to_uppercase() == name.trim().to_uppercase()))
+        .or_else(|| texts().map(Label::parse).position(same_place))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spellings_of_an_electrode_agree() {
+        let cases: [(&str, &[&str]); 4] = [
+            ("Fp1", &["EEG Fp1-REF", "FP1", "fp1.", "EEG FP1-LE", "EEGFp1", "ЭЭГ Fp1", "Fp1-A1"]),
+            ("T7", &["T3", "EEG T7", "POL T3-AVG", "Т3"]),
+            ("C3", &["C3:M2", "C3A2", "C3_M2", "C3..", "С3-А2"]),
+            ("FCz", &["Fcz.", "FCZ"]),
+        ];
+        for (name, spellings) in cases {
+            for label in spellings.iter().map(|text| Label::parse(text)) {
+                assert_eq!((label.kind, label.electrode.as_deref()), (Kind::Eeg, Some(name)));
+                assert!(!label.is_bipolar());
+            }
+        }
+    }
+
+    #[test]
+    fn a_bipolar_label_names_both_electrodes() {
+        for text in ["T8-P8-1", "EEG T4-T6", "T4T6"] {
+            let label = Label::parse(text);
+            assert!(label.is_bipolar());
+            assert_eq!([label.electrode.unwrap(), label.against.unwrap()], ["T8", "P8"]);
+        }
+    }
+
+    #[test]
+    fn other_sensors_are_not_taken_for_eeg() {
+        let cases: [(Kind, &[&str]); 7] = [
+            (Kind::Ecg, &["ECG ECG", "EEG EKG1-REF", "ЭКГ"]),
+            (Kind::Eog, &["EOG VEOG_I", "EEG ROC-REF", "EO1", "E1-M2", "EOG(L)"]),
+            (Kind::Emg, &["EMG chin", "EM2", "Chin1-Chin2"]),
+            (Kind::Marker, &["Status", "DIG DTRIG", "Event marker", "STI 014", "Sample Index"]),
+            (Kind::Other, &["SaO2", "Resp oro-nasal", "Accel Channel 0", "POL DC01", "Not Used"]),
+            (Kind::Reference, &["EEG A2-A1", "A1", "REF_EEG REF_EEG", "M2"]),
+            (Kind::Unknown, &["", "-", "ch1", "EXG Channel 0", "sine 10Hz", "日本"]),
+        ];
+        for (kind, texts) in cases {
+            texts.iter().for_each(|text| assert_eq!(Label::parse(text).kind, kind, "{text}"));
+        }
+    }
+
+    #[test]
+    fn unknown_channels_count_only_when_none_is_known_to_be_eeg() {
+        assert_eq!(eeg_channels(&["X1", "Fp1", "A1", "EEG(sec)", "ECG"]), [1, 3]);
+        assert_eq!(eeg_channels(&["ch1", "ECG", "ch2", "Status"]), [0, 2]);
+        assert!(eeg_channels(&["ECG", "Status"]).is_empty());
+    }
+
+    #[test]
+    fn a_numbered_cap_is_kept_whole() {
+        let banks = ["A", "B", "C"].iter().flat_map(|b| (1..=32).map(move |n| format!("{b}{n}")));
+        let labels: Vec<_> = banks.chain(["EXG1".into(), "Status".into()]).collect();
+        assert_eq!(eeg_channels(&labels), (0..96).collect::<Vec<_>>());
+    }
+
+    #[test]
+    fn a_name_finds_its_electrode_but_not_a_derivation_from_it() {
+        let labels = ["Fp1-F7", "EEG FP1-REF", "EEG T3-A1", "ECG"];
+        let found = ["Fp1", "fp1-f7", "T7", "ecg", "F7"].map(|name| find(&labels, name));
+        assert_eq!(found, [Some(1), Some(0), Some(2), Some(3), None]);
+    }
+}

@@ -1,0 +1,214 @@
+//! The waveform that the channels of a window share, whatever its sign on each.
+
+use crate::Level;
+use crate::simd::{Instructions, Kernel, LANES, Line, Simd};
+
+/// Rounds of power iteration. A component with twice the power of the next is then found to one
+/// part in 4000; where none stands out, any mixture of the leading ones serves.
+const ROUNDS: usize = 12;
+
+/// Combines the channels of a window into one, reusing its memory.
+#[derive(Clone, Debug)]
+pub struct Combiner {
+    recent: Vec<Line>,
+    products: Vec<f32>,
+    weights: Vec<f32>,
+    next: Vec<f32>,
+    instructions: Instructions,
+}
+
+impl Default for Combiner {
+    fn default() -> Self {
+        let (recent, instructions) = (Vec::new(), Instructions::best());
+        Self { recent, products: Vec::new(), weights: Vec::new(), next: Vec::new(), instructions }
+    }
+}
+
+impl Combiner {
+    /// The mean of the channels that have a level; NaN if none has.
+    pub fn mean(&mut self, windows: &[f32], levels: &[Option<Level>], output: &mut [f32]) {
+        let count = levels.iter().flatten().count();
+        self.weights.clear();
+        self.weights.resize(count, 1.0 / count as f32);
+        let mean = levels.iter().flatten().map(|level| level.mean).sum::<f32>() / count as f32;
+        output.fill(mean);
+        self.instructions.run(Mix { windows, levels, weights: &self.weights, output });
+    }
+
+    /// The first principal component of the channels that have a level; NaN if none has.
+    ///
+    /// Each channel is standardized over the whole window, so that one wild electrode cannot take
+    /// over. The weights are fitted to the last `recent` samples, where a discharge that has just
+    /// begun is all there is. The result has no mean and the scale of an average channel.
+    pub fn principal(
+        &mut self,
+        windows: &[f32],
+        levels: &[Option<Level>],
+        recent: usize,
+        output: &mut [f32],
+    ) {
+        let (samples, count) = (output.len(), levels.iter().flatten().count());
+        if count == 0 {
+            return output.fill(f32::NAN);
+        }
+        let recent = recent.clamp(1, samples);
+        self.recent.resize(count * recent.div_ceil(LANES), Line::default());
+        self.products.resize(count * count, 0.0);
+        let (rows, products) = (&mut self.recent[..], &mut self.products[..]);
+        self.instructions.run(Products { windows, levels, recent, rows, products });
+        self.leading_eigenvector(count);
+
+        let deviations = levels.iter().flatten().map(|level| level.deviation);
+        let scale = deviations.clone().sum::<f32>() / count as f32;
+        let total = self.weights.iter().map(|weight| weight.abs()).sum::<f32>();
+        let total = total.copysign(self.weights.iter().sum());
+        self.weights.iter_mut().zip(deviations).for_each(|(w, own)| *w *= scale / own / total);
+        output.fill(0.0);
+        self.instructions.run(Mix { windows, levels, weights: &self.weights, output });
+    }
+
+    fn leading_eigenvector(&mut self, count: usize) {
+        let rows = || self.products.chunks_exact(count);
+        // An even start would be orthogonal to the answer on average-referenced data.
+        let strengths = rows().map(|row| row.iter().map(|x| x * x).sum::<f32>()).enumerate();
+        let start = strengths.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(row, _)| row);
+        self.weights.clear();
+        self.weights.extend((0..count).map(|row| f32::from(row == start)));
+        for _ in 0..ROUNDS {
+            self.next.clear();
+            self.next.resize(count, 0.0);
+            for (row, weight) in rows().zip(&self.weights) {
+                self.next.iter_mut().zip(row).for_each(|(sum, x)| *sum += weight * x);
+            }
+            let largest = self.next.iter().fold(0.0, |largest, x| x.abs().max(largest));
+            if !largest.is_normal() {
+                return;
+            }
+            self.weights.iter_mut().zip(&self.next).for_each(|(w, x)| *w = x / largest);
+        }
+    }
+}
+
+fn live<'a>(
+    windows: &'a [f32],
+    levels: &'a [Option<Level>],
+) -> impl Iterator<Item = (&'a [f32], Level)> {
+    let windows = windows.chunks_exact(windows.len() / levels.len());
+    windows.zip(levels).filter_map(|(window, level)| Some((window, (*level)?)))
+}
+
+/// The inner products of the live channels' standardized ends.
+struct Products<'a> {
+    windows: &'a [f32],
+    levels: &'a [Option<Level>],
+    recent: usize,
+    rows: &'a mut [Line],
+    products: &'a mut [f32],
+}
+
+impl Kernel for Products<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let width = self.recent.div_ceil(LANES);
+        let count = self.rows.len() / width;
+        for ((window, level), row) in
+            live(self.windows, self.levels).zip(self.rows.chunks_mut(width))
+        {
+            let (mean, scale) = (simd.splat(level.mean), simd.splat(level.deviation.recip()));
+            row[width - 1] = Line::default();
+            for (values, line) in window[window.len() - self.recent..].chunks(LANES).zip(row) {
+                let standardized = simd.mul(simd.sub(simd.load_first(values), mean), scale);
+                simd.store_first(standardized, &mut line.0[..values.len()]);
+            }
+        }
+        for i in 0..count {
+            let row = &self.rows[i * width..][..width];
+            // Four sums at once hide the latency of the multiply-add.
+            for first in (0..=i).step_by(4) {
+                let others = [0, 1, 2, 3].map(|k| (first + k).min(i));
+                let columns = others.map(|j| &self.rows[j * width..][..width]);
+                let mut sums = [simd.splat(0.0); 4];
+                for (at, line) in row.iter().enumerate() {
+                    for (sum, column) in sums.iter_mut().zip(columns) {
+                        *sum = simd.mul_add(simd.load(&line.0), simd.load(&column[at].0), *sum);
+                    }
+                }
+                for (j, sum) in others.into_iter().zip(sums) {
+                    self.products[i * count + j] = simd.sum(sum);
+                    self.products[j * count + i] = self.products[i * count + j];
+                }
+            }
+        }
+    }
+}
+
+/// Adds the live channels, centred and weighted, to the output.
+struct Mix<'a> {
+    windows: &'a [f32],
+    levels: &'a [Option<Level>],
+    weights: &'a [f32],
+    output: &'a mut [f32],
+}
+
+impl Kernel for Mix<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, _: S) {
+        for ((window, level), weight) in live(self.windows, self.levels).zip(self.weights) {
+            self.output.iter_mut().zip(window).for_each(|(y, x)| *y += weight * (x - level.mean));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::LevelMeter;
+
+    const SAMPLES: usize = 1500;
+
+    fn discharge(sample: usize) -> f32 {
+        if sample < 1250 { 0.0 } else { 100.0 * (0.075 * sample as f32).sin() }
+    }
+
+    /// Noise, and a discharge in the last second with the given gain on each channel.
+    fn windows(gains: &[f32]) -> Vec<f32> {
+        let mut random = fastrand::Rng::with_seed(2);
+        let sample = |i| gains[i / SAMPLES] * discharge(i % SAMPLES) + 60.0 * (random.f32() - 0.5);
+        (0..gains.len() * SAMPLES).map(sample).collect()
+    }
+
+    fn likeness(output: &[f32]) -> f32 {
+        let along: f32 = output.iter().enumerate().map(|(i, y)| y * discharge(i)).sum();
+        let power: f32 = (0..SAMPLES).map(|i| discharge(i).powi(2)).sum();
+        along.abs() / (power * output.iter().map(|y| y * y).sum::<f32>()).sqrt()
+    }
+
+    #[test]
+    fn a_discharge_that_cancels_in_the_mean_survives_in_the_principal_component() {
+        let mut windows = windows(&[1.0, -1.0, 0.5, -0.5, 0.8, -0.8, 0.0, f32::NAN]);
+        windows[6 * SAMPLES..7 * SAMPLES].iter_mut().for_each(|wild| *wild *= 100.0);
+        let mut meter = LevelMeter::default();
+        let levels = meter.measure(&windows, SAMPLES);
+        for instructions in Instructions::available() {
+            let mut combiner = Combiner { instructions, ..Combiner::default() };
+            let mut output = [0.0; SAMPLES];
+            combiner.mean(&windows, levels, &mut output);
+            assert!(likeness(&output) < 0.1);
+            combiner.principal(&windows, levels, 500, &mut output);
+            // The best single channel reaches 0.86, and the best mixture 0.955.
+            assert!(likeness(&output) > 0.93);
+        }
+    }
+
+    #[test]
+    fn the_mean_leaves_out_dead_channels() {
+        let windows = [1.0, 3.0, 7.0, 7.0, f32::NAN, 0.0, 5.0, -1.0];
+        let mut output = [0.0; 2];
+        Combiner::default().mean(&windows, LevelMeter::default().measure(&windows, 2), &mut output);
+        assert_eq!(output, [3.0, 1.0]);
+    }
+}
