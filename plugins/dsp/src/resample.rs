@@ -14,8 +14,8 @@ const KAISER_BETA: f64 = 5.0;
 /// A causal polyphase resampler for time-major samples.
 ///
 /// The kernel is that of SciPy's `resample_poly`, a Kaiser-windowed sinc cut off at half the lower
-/// rate, with each phase scaled to pass a constant exactly. Output `k` is due once input
-/// `⌊k·down/up⌋` has come, and shows the signal as it was [`Resampler::delay_inputs`] earlier.
+/// rate, with each phase scaled to pass a constant exactly. Output `k` is due once the inputs
+/// cover its whole period, and shows the signal [`Resampler::delay_inputs`] before `k·down/up`.
 /// The past before the first sample is taken to equal it.
 #[derive(Clone, Debug)]
 pub struct Resampler {
@@ -91,9 +91,14 @@ impl Resampler {
         self.delay_inputs
     }
 
+    /// The longest that an output waits, after its period has ended, for an input to end too.
+    pub fn wait_inputs(&self) -> f64 {
+        1.0 - 1.0 / self.up as f64
+    }
+
     /// How many outputs the first `inputs` input samples give, lost ones included.
     pub fn outputs_before(&self, inputs: u64) -> u64 {
-        (u128::from(inputs) * u128::from(self.up)).div_ceil(self.down.into()) as u64
+        (u128::from(inputs) * u128::from(self.up) / u128::from(self.down)) as u64
     }
 
     /// Resamples the rows of `input`, the first of which has the index `first`.
@@ -113,13 +118,16 @@ impl Resampler {
         if self.up == self.down || input.is_empty() {
             return output.copy_from_slice(input);
         }
-        let kept = (self.taps - 1) * self.channels;
-        if state.rows.len() != kept {
-            state.rows = input[..self.channels].repeat(self.taps - 1);
+        // The first output's period may have begun this many inputs before the block.
+        let early = self.down.div_ceil(self.up);
+        let kept = self.taps - 1 + early as usize;
+        if state.rows.len() != kept * self.channels {
+            state.rows = input[..self.channels].repeat(kept);
         }
         state.rows.extend_from_slice(input);
-        // How far the first output lies past the first input, in steps of 1/up.
+        // How far the first output lies past `first - early`, in steps of 1/up.
         let lead = u128::from(self.outputs_before(first)) * u128::from(self.down)
+            + u128::from(early) * u128::from(self.up)
             - u128::from(first) * u128::from(self.up);
         let instructions = self.instructions;
         instructions.run(Run { resampler: self, rows: &state.rows, lead: lead as u64, output });

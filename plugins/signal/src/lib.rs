@@ -1,1 +1,18 @@
 //! Nodes that select, filter and cut signals.
+
+mod average;
+mod filter;
+mod gain;
+mod montage;
+mod resample;
+mod window;
+
+saltus_sdk::export!(
+    montage::Montage,
+    gain::Gain,
+    filter::Bandpass,
+    filter::Notch,
+    resample::Resample,
+    window::Window,
+    average::Average,
+);

@@ -1,0 +1,239 @@
+//! The `montage` node.
+
+use saltus_dsp::labels;
+use saltus_sdk::prelude::*;
+
+/// The longitudinal bipolar montage: the temporal, parasagittal and midline chains.
+const CHAINS: [&[&str]; 5] = [
+    &["Fp1", "F7", "T7", "P7", "O1"],
+    &["Fp2", "F8", "T8", "P8", "O2"],
+    &["Fp1", "F3", "C3", "P3", "O1"],
+    &["Fp2", "F4", "C4", "P4", "O2"],
+    &["Fz", "Cz", "Pz"],
+];
+
+choice! {
+    pub enum Reference {
+        Recorded = "recorded",
+        Average = "average",
+        Bipolar = "bipolar",
+    }
+}
+
+params! {
+    pub struct MontageParams {
+        /// The channels to keep, in order; every EEG channel if left out. A name is a label, an
+        /// electrode in any spelling (`T3` finds `EEG T7-REF`), or two electrodes to subtract
+        /// (`Fp1-F7`).
+        channels: Vec<String>,
+        /// Channels to leave out, such as a broken electrode.
+        exclude: Vec<String>,
+        /// `recorded` keeps the recording's reference. `average` subtracts the mean of the kept
+        /// channels. `bipolar` gives those pairs of the longitudinal chains that they hold.
+        #[param(default = "recorded")]
+        reference: Reference,
+        /// Electrodes whose mean is subtracted instead, such as `[A1, A2]` for linked ears.
+        against: Vec<String>,
+    }
+}
+
+/// An output channel: one input, less another.
+#[derive(Clone, Copy, PartialEq)]
+struct Derivation {
+    plus: usize,
+    minus: Option<usize>,
+}
+
+pub struct Montage {
+    width: usize,
+    derivations: Vec<Derivation>,
+    /// The inputs whose mean is subtracted from every output.
+    common: Vec<usize>,
+    unchanged: bool,
+    left_out: Vec<String>,
+}
+
+impl Node for Montage {
+    type Params = MontageParams;
+    type State = ();
+
+    fn describe() -> NodeInfo {
+        let help = "Picks the EEG channels and sets their reference. Labels such as `EEG Fp1-REF`, \
+            `FP1`, `T3` and `Fp1-F7` are understood; ECG, EOG, EMG, ear electrodes and markers are \
+            left out. If no label is known to be EEG, all are kept that are not known to be \
+            something else.";
+        NodeInfo::new("montage", help).input("in", Kind::Signal, "A recording's channels.").output(
+            "out",
+            Kind::Signal,
+            "The chosen channels.",
+        )
+    }
+
+    fn new(params: MontageParams, setup: &mut Setup) -> Result<(Self, ())> {
+        let input = setup.input("in")?;
+        let cap = Cap { labels: input.labels().collect(), source: setup.source_of("in") };
+        let derivations = cap.derivations(&params)?;
+        let common = cap.common_reference(&params, &derivations)?;
+
+        let mut output = input.clone();
+        output.channels.clear();
+        for &Derivation { plus, minus } in &derivations {
+            let mut channel = input.channels[plus].clone();
+            for other in minus.iter().chain(&common).map(|&other| &input.channels[other]) {
+                if other.unit != channel.unit {
+                    let [a, b] =
+                        [other, &channel].map(|c| format!("{:?} in {:?}", c.label, c.unit));
+                    return Err(Error::new(format!("cannot subtract {a} from {b}")).at_input("in"));
+                }
+                channel.calibration = None;
+            }
+            let subtracted: Vec<_> =
+                minus.iter().chain(&common).map(|&c| cap.short_name(c)).collect();
+            if params.reference == Reference::Average {
+                channel.label = format!("{}-AVG", cap.short_name(plus));
+            } else if !subtracted.is_empty() {
+                channel.label = format!("{}-{}", cap.short_name(plus), subtracted.join("+"));
+            }
+            output.channels.push(channel);
+        }
+        setup.output("out", output);
+
+        let width = input.width();
+        let is_used = |c| {
+            common.contains(&c) || derivations.iter().any(|d| d.plus == c || d.minus == Some(c))
+        };
+        let left_out = (0..width).filter(|&c| !is_used(c)).map(|c| cap.labels[c].into()).collect();
+        let unchanged = common.is_empty() && derivations.iter().copied().eq((0..width).map(alone));
+        Ok((Self { width, derivations, common, unchanged, left_out }, ()))
+    }
+
+    fn start(&mut self, _: &mut (), io: &mut Io) -> Result<()> {
+        if !self.left_out.is_empty() {
+            io.report("left_out", self.left_out.clone());
+        }
+        Ok(())
+    }
+
+    fn process(&mut self, _: &mut (), io: &mut Io) -> Result<()> {
+        let input = io.input("in");
+        if self.unchanged {
+            io.output("out").copy_values(input.values());
+            return Ok(());
+        }
+        let output = io.output("out").write_values(input.len());
+        let rows = input.values().chunks_exact(self.width);
+        for (row, output) in rows.zip(output.chunks_exact_mut(self.derivations.len())) {
+            let common = if self.common.is_empty() { 0.0 } else { finite_mean(row, &self.common) };
+            for (value, Derivation { plus, minus }) in output.iter_mut().zip(&self.derivations) {
+                *value = row[*plus] - minus.map_or(common, |minus| row[minus]);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// One channel without a value must not take all the others with it.
+fn finite_mean(row: &[f32], channels: &[usize]) -> f32 {
+    let values = channels.iter().map(|&channel| f64::from(row[channel])).filter(|x| x.is_finite());
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), x| (sum + x, count + 1.0));
+    (sum / count) as f32
+}
+
+fn alone(plus: usize) -> Derivation {
+    Derivation { plus, minus: None }
+}
+
+/// The channels that there are to choose from.
+struct Cap<'a> {
+    labels: Vec<&'a str>,
+    source: &'a str,
+}
+
+impl Cap<'_> {
+    fn derivations(&self, params: &MontageParams) -> Result<Vec<Derivation>> {
+        let named =
+            |name: &String| self.derivation(name).ok_or_else(|| self.missing(name, "channels"));
+        let mut chosen: Vec<_> = params.channels.iter().map(named).collect::<Result<_>>()?;
+        if chosen.is_empty() {
+            chosen = labels::eeg_channels(&self.labels).into_iter().map(alone).collect();
+        }
+        let excluded = self.find_all(&params.exclude, "exclude")?;
+        chosen.retain(|d| !excluded.iter().any(|&c| d.plus == c || d.minus == Some(c)));
+        if chosen.is_empty() {
+            let error = Error::new(format!("needs an EEG channel, but {}", self.listing()));
+            return Err(error.help("name the channels to keep in `channels`").at_input("in"));
+        }
+        if params.reference != Reference::Bipolar {
+            return Ok(chosen);
+        }
+        let pairs = CHAINS.iter().flat_map(|chain| chain.windows(2));
+        let is_chosen = |d: &Derivation| {
+            chosen.contains(d)
+                || d.minus.iter().chain([&d.plus]).all(|&c| chosen.contains(&alone(c)))
+        };
+        let found: Vec<_> =
+            pairs.filter_map(|pair| self.derivation(&pair.join("-"))).filter(is_chosen).collect();
+        if found.is_empty() {
+            let message = format!("needs two neighbours of a 10-20 chain, but {}", self.listing());
+            let help = "list your own pairs in `channels`, as `C3-C4`";
+            return Err(Error::new(message).help(help).at_param("reference"));
+        }
+        Ok(found)
+    }
+
+    fn common_reference(
+        &self,
+        params: &MontageParams,
+        chosen: &[Derivation],
+    ) -> Result<Vec<usize>> {
+        let refuse = |message: &str, param| Err(Error::new(message).at_param(param));
+        let common = match (params.reference, &params.against[..]) {
+            (Reference::Recorded, names) => self.find_all(names, "against")?,
+            (_, [_, ..]) => return refuse("takes `reference` or `against`, not both", "against"),
+            (Reference::Average, _) if chosen.len() == 1 => {
+                return refuse("needs two channels or more for an average reference", "reference");
+            }
+            (Reference::Average, _) => chosen.iter().map(|derivation| derivation.plus).collect(),
+            (Reference::Bipolar, _) => Vec::new(),
+        };
+        let is_pair = |d: &Derivation| {
+            d.minus.is_some() || labels::Label::parse(self.labels[d.plus]).is_bipolar()
+        };
+        if !common.is_empty() && chosen.iter().any(is_pair) {
+            let param = if params.against.is_empty() { "reference" } else { "against" };
+            return refuse("cannot give bipolar channels another reference", param);
+        }
+        Ok(common)
+    }
+
+    fn derivation(&self, name: &str) -> Option<Derivation> {
+        let find = |name| labels::find(&self.labels, name);
+        let pair = |(at, _): (usize, _)| {
+            Some(Derivation { plus: find(&name[..at])?, minus: Some(find(&name[at + 1..])?) })
+        };
+        find(name).map(alone).or_else(|| name.match_indices('-').find_map(pair))
+    }
+
+    fn find_all(&self, names: &[String], param: &str) -> Result<Vec<usize>> {
+        let find = |name: &String| {
+            labels::find(&self.labels, name).ok_or_else(|| self.missing(name, param))
+        };
+        names.iter().map(find).collect()
+    }
+
+    fn short_name(&self, channel: usize) -> String {
+        labels::Label::parse(self.labels[channel]).electrode.unwrap_or(self.labels[channel].into())
+    }
+
+    fn listing(&self) -> String {
+        const SHOWN: usize = 32;
+        let names: Vec<_> =
+            self.labels.iter().take(SHOWN).map(|label| format!("{label:?}")).collect();
+        let more = if self.labels.len() > SHOWN { " and more" } else { "" };
+        format!("`{}` gives {}{more}", self.source, names.join(", "))
+    }
+
+    fn missing(&self, name: &str, param: &str) -> Error {
+        Error::new(format!("finds no channel {name:?}")).help(self.listing()).at_param(param)
+    }
+}
