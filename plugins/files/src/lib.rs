@@ -1,1 +1,12 @@
-//! Nodes that read and write files.
+//! Nodes that read and write files: `file_source`, `edf_sink` and `event_log`.
+
+mod log;
+mod sink;
+mod source;
+mod stored;
+mod stretch;
+pub mod summary;
+pub mod text;
+mod triggers;
+
+saltus_sdk::export!(source::FileSource, sink::EdfSink, log::EventLog);

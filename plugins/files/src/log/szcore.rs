@@ -1,0 +1,51 @@
+//! events.tsv: the seizures, in the form of the SzCORE benchmark.
+
+use saltus_edf::DateTime;
+use saltus_sdk::serde_json::Value;
+
+use super::line::Line;
+
+const COLUMNS: &str =
+    "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration";
+const UNKNOWN: &str = "n/a";
+
+/// The table. It has one more column, `patient`, if the seizures say whose they are.
+pub fn table(seizures: &[Line], start: Option<DateTime>, duration_s: f64) -> String {
+    let start =
+        start.map_or(UNKNOWN.into(), |start| start.strftime("%Y-%m-%d %H:%M:%S").to_string());
+    let has_patients = seizures.iter().any(|line| line.fields.contains_key("patient"));
+    let mut table = format!("{COLUMNS}{}\n", if has_patients { "\tpatient" } else { "" });
+    if seizures.is_empty() {
+        table += &format!("0\t{duration_s}\tbckg\t{UNKNOWN}\t{UNKNOWN}\t{start}\t{duration_s}\n");
+    }
+    for line in seizures {
+        let mut cells = vec![
+            line.onset.to_string(),
+            line.duration.to_string(),
+            // Generalized non-motor. The EEG alone does not tell a typical absence from others.
+            if line.kind == "absence" { "sz_gen_nm" } else { "sz" }.into(),
+            line.confidence.map_or(UNKNOWN.into(), |confidence| confidence.to_string()),
+            text_cell(&line.channels.join(",")),
+            start.clone(),
+            duration_s.to_string(),
+        ];
+        cells.extend(has_patients.then(|| match line.fields.get("patient") {
+            Some(Value::String(name)) => text_cell(name),
+            Some(other) => text_cell(&other.to_string()),
+            None => UNKNOWN.into(),
+        }));
+        table += &(cells.join("\t") + "\n");
+    }
+    table
+}
+
+/// Text that stays in its cell, and that a spreadsheet does not run as a formula.
+fn text_cell(text: &str) -> String {
+    let breaks_cells = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}');
+    let text = text.replace(breaks_cells, " ").replace('"', "'");
+    match text.trim() {
+        "" => UNKNOWN.into(),
+        text if text.starts_with(['=', '+', '-', '@']) => format!("'{text}"),
+        text => text.into(),
+    }
+}

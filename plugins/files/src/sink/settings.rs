@@ -1,0 +1,155 @@
+//! The recorder's parameters, and what follows from them and the input.
+
+use std::path::PathBuf;
+
+use saltus_edf::{DateTime, Format, Header, RecordShape, Signal, UNKNOWN_START};
+use saltus_sdk::jiff::SignedDuration;
+use saltus_sdk::prelude::*;
+
+choice! {
+    pub enum Width {
+        Auto = "auto",
+        Edf = "edf",
+        Bdf = "bdf",
+    }
+}
+
+params! {
+    pub struct Params {
+        /// The file. Later ones are numbered: `recording_002.edf` and so on.
+        #[param(default = "recording.edf")]
+        pub path: OutputFile,
+        /// `edf` is 16-bit EDF+. `bdf` is 24-bit BDF+, named `.bdf`. `auto` goes by the name, and
+        /// writes a `.bdf` beside an `.edf` whenever 16 bits lose precision.
+        #[param(default = "auto")]
+        pub format: Width,
+        /// Stores every channel from minus to plus this value, in its own unit, and clips and
+        /// counts the samples beyond. If left out, ranges follow the signal and nothing is clipped.
+        #[param(min = 1e-30, max = 1e30)]
+        pub range: Option<f64>,
+        /// Starts a new file after this much signal.
+        #[param(min = 1, max = 1e7, unit = "s")]
+        pub split_s: Option<f64>,
+        /// A gap is filled for this long. After that the file ends, and another starts with the
+        /// next sample.
+        #[param(default = 21600, min = 0, max = 1e7, unit = "s")]
+        pub longest_fill_s: f64,
+        /// Blanks the patient and recording fields and the date. The time of day is kept.
+        #[param(default = false)]
+        pub anonymous: bool,
+        /// Keeps only the stretches around events of these kinds, each in a file of its own.
+        /// If left out, everything is kept.
+        pub around: Vec<String>,
+        /// With `around`, how much is kept before an event's onset.
+        #[param(default = 30, min = 0, max = 3600, unit = "s")]
+        pub before_s: f64,
+        /// With `around`, how much is kept after an event's end.
+        #[param(default = 30, min = 0, max = 86400, unit = "s")]
+        pub after_s: f64,
+    }
+}
+
+pub struct Settings {
+    pub params: Params,
+    pub spec: Spec,
+    pub shape: RecordShape,
+    /// The format of the main file.
+    pub format: Format,
+    pub is_paced: bool,
+}
+
+impl Settings {
+    pub fn new(params: Params, spec: Spec, is_paced: bool) -> Result<Self> {
+        let most = saltus_edf::limits::SIGNALS - 1;
+        if spec.width() > most {
+            let found = spec.width();
+            return Err(
+                Error::new(format!("needs at most {most} channels, not {found}")).at_input("in")
+            );
+        }
+        let is_named_bdf = params.path.extension().is_some_and(|e| e.eq_ignore_ascii_case("bdf"));
+        let format = match (params.format, is_named_bdf) {
+            (Width::Edf, true) => {
+                let cause = "cannot write EDF to a name that ends in `.bdf`: MNE would misread it";
+                return Err(Error::new(cause).at_param("format"));
+            }
+            (Width::Bdf, _) | (_, true) => Format::Bdf,
+            _ => Format::Edf,
+        };
+        let shape =
+            RecordShape::for_rate(spec.rate.numerator(), spec.rate.denominator(), spec.width());
+        Ok(Self { params, spec, shape, format, is_paced })
+    }
+
+    /// Whether a 24-bit file may be written beside the 16-bit one.
+    pub fn may_add_bdf(&self) -> bool {
+        let Params { format, range, .. } = self.params;
+        self.format == Format::Edf && format == Width::Auto && range.is_none()
+    }
+
+    /// The name of a file. MNE takes the sample width from the extension, so BDF is always `.bdf`.
+    pub fn path(&self, number: u32, format: Format) -> PathBuf {
+        let path = &self.params.path;
+        let mut name = path.file_stem().unwrap_or_default().to_owned();
+        if number > 1 {
+            name.push(format!("_{number:03}"));
+        }
+        let extension = match (format, path.extension()) {
+            (Format::Bdf, own) => {
+                own.filter(|e| e.eq_ignore_ascii_case("bdf")).or(Some("bdf".as_ref()))
+            }
+            (Format::Edf, own) => own,
+        };
+        if let Some(extension) = extension {
+            name.push(".");
+            name.push(extension);
+        }
+        path.with_file_name(name)
+    }
+
+    /// The header of a file that begins with the step `first`.
+    pub fn header(
+        &self,
+        first: u64,
+        format: Format,
+        calibrations: Vec<saltus_edf::Calibration>,
+    ) -> Header {
+        let signals =
+            self.spec.channels.iter().zip(calibrations).map(|(channel, calibration)| Signal {
+                label: channel.label.clone(),
+                transducer: channel.transducer.clone(),
+                unit: channel.unit.clone(),
+                prefilter: channel.prefilter.clone(),
+                calibration,
+                samples_per_record: self.shape.samples,
+            });
+        let identity =
+            |text: &String| if self.params.anonymous { String::new() } else { text.clone() };
+        Header {
+            format,
+            patient: identity(&self.spec.patient),
+            recording: identity(&self.spec.recording),
+            start: self.start_of(first),
+            record_ns: if self.spec.channels.is_empty() { 0 } else { self.shape.duration_ns },
+            signals: signals.collect(),
+        }
+    }
+
+    fn start_of(&self, step: u64) -> Option<DateTime> {
+        let offset = SignedDuration::from_nanos(self.spec.rate.time_of(step).0);
+        let start = self.spec.start.unwrap_or(UNKNOWN_START).checked_add(offset).ok()?;
+        let is_withheld = self.params.anonymous || self.spec.start.is_none();
+        Some(if is_withheld { UNKNOWN_START.date().to_datetime(start.time()) } else { start })
+    }
+
+    /// A length of signal by the file's clock, which differs if the header cannot state the rate.
+    pub fn file_ns(&self, time: Time) -> i64 {
+        let stated_hz = self.shape.samples as f64 * 1e9 / self.shape.duration_ns as f64;
+        let drift = self.spec.rate.hz() / stated_hz - 1.0;
+        time.0.saturating_add((time.0 as f64 * drift) as i64)
+    }
+
+    pub fn steps_in(&self, seconds: f64) -> u64 {
+        self.spec.rate.steps_in(seconds) as u64
+    }
+}

@@ -1,0 +1,191 @@
+//! An EDF or BDF file as streams, one for each of its rates.
+
+use std::ops::Range;
+
+use saltus_dsp::labels::eeg_channels;
+use saltus_edf::{Annotation, Header, Reader, Signal, UNKNOWN_START};
+use saltus_sdk::prelude::*;
+
+use super::{Layout, Stream};
+use crate::sink::{GAP_TEXT, PADDING_TEXT};
+use crate::stretch::{self, Stretch};
+
+/// The signals that share a rate, by their positions in the header.
+struct Group {
+    rate: Rate,
+    samples_per_record: usize,
+    signals: Vec<usize>,
+}
+
+/// Gives out the samples of each stream.
+pub struct EdfFeed {
+    reader: Box<Reader>,
+    groups: Vec<Group>,
+}
+
+impl EdfFeed {
+    pub fn new(
+        mut reader: Box<Reader>,
+        params: &super::Params,
+        setup: &mut Setup,
+    ) -> Result<(Self, Layout)> {
+        reader.warnings().iter().for_each(|warning| setup.warn(warning));
+        let header = reader.header();
+        let mut groups = groups(header)?;
+        put_first(&mut groups, header, params.take_rate_hz)?;
+        for (number, group) in groups.iter().enumerate().skip(1) {
+            let labels = group.signals.iter().map(|&signal| &header.signals[signal].label);
+            let (rate, labels) = (group.rate, labels.collect::<Vec<_>>());
+            setup.warn(match params.other_rates {
+                true => {
+                    format!("the signals at {rate} are on the port `other_{number}`: {labels:?}")
+                }
+                false => {
+                    format!("the signals at {rate} are left out: {labels:?}; see `other_rates`")
+                }
+            });
+        }
+        groups.truncate(if params.other_rates { usize::MAX } else { 1 });
+        let own_rate = groups.first().map(|group| group.rate);
+        if let Some((given, own)) = params.rate_hz.zip(own_rate).filter(|(hz, own)| *hz != own.hz())
+        {
+            setup.warn(format!("the file's own rate of {own} is used, not `rate_hz` of {given}"));
+        }
+
+        let mut streams: Vec<_> = groups.iter().map(|group| stream(&reader, group)).collect();
+        if streams.is_empty() {
+            setup.warn("the file holds annotations and no signal");
+            let spec = describe(header, Spec::signal(Rate::whole(1), []));
+            streams.push(Stream { spec, stretches: Vec::new(), steps: 0 });
+        }
+        let is_mark = |a: &&Annotation| !groups.is_empty() && (is_gap(a) || is_padding(a));
+        let mut events: Vec<_> = (reader.annotations().iter())
+            .filter(|annotation| !is_mark(annotation))
+            .map(|a| super::annotation(Time(a.onset_ns), Time(a.duration_ns.unwrap_or(0)), &a.text))
+            .collect();
+        if params.triggers {
+            let triggers = crate::triggers::read(&mut reader)?.into_iter();
+            let event = |(onset_ns, code)| Event::new("trigger", Time(onset_ns)).with("code", code);
+            events.extend(triggers.map(event));
+        }
+        Ok((Self { reader, groups }, Layout { streams, events }))
+    }
+
+    /// Fills `out` with whole steps of a stream, from the sample `first_stored` of the file.
+    pub fn read(
+        &mut self,
+        stream: usize,
+        mut first_stored: u64,
+        mut out: &mut [f32],
+    ) -> Result<()> {
+        let Group { samples_per_record, signals, .. } = &self.groups[stream];
+        let width = signals.len();
+        while !out.is_empty() {
+            let record = self.reader.record(first_stored / *samples_per_record as u64)?;
+            let offset = (first_stored % *samples_per_record as u64) as usize;
+            // A few rows at a time stay in the cache while each signal passes over them.
+            let steps = (samples_per_record - offset).min(out.len() / width).min(512);
+            let rows;
+            (rows, out) = out.split_at_mut(steps * width);
+            for (column, &signal) in signals.iter().enumerate() {
+                record.copy_physical(signal, offset, &mut rows[column..], width);
+            }
+            first_stored += steps as u64;
+        }
+        Ok(())
+    }
+}
+
+fn groups(header: &Header) -> Result<Vec<Group>> {
+    let mut groups: Vec<Group> = Vec::new();
+    for (index, signal) in header.signals.iter().enumerate() {
+        let samples_per_record = signal.samples_per_record;
+        match groups.iter_mut().find(|group| group.samples_per_record == samples_per_record) {
+            Some(group) => group.signals.push(index),
+            None if samples_per_record == 0 => {}
+            None => {
+                let (steps, seconds) = header.rate(signal);
+                let rate = Rate::new(steps, seconds)?;
+                groups.push(Group { rate, samples_per_record, signals: vec![index] });
+            }
+        }
+    }
+    groups.sort_by_key(|group| std::cmp::Reverse(group.samples_per_record));
+    Ok(groups)
+}
+
+/// Moves the wanted rate to the front: by default the one with the most EEG, or the fastest such.
+fn put_first(groups: &mut [Group], header: &Header, wanted_hz: Option<f64>) -> Result<()> {
+    let position = if let Some(hz) = wanted_hz {
+        let found = groups.iter().position(|group| (group.rate.hz() / hz - 1.0).abs() < 1e-4);
+        Some(found.ok_or_else(|| {
+            let rates: Vec<_> = groups.iter().map(|group| group.rate.to_string()).collect();
+            Error::new(format!("no signal is at {hz} Hz"))
+                .help(format!("there are {}", rates.join(", ")))
+        })?)
+    } else {
+        let labels: Vec<_> = header.signals.iter().map(|signal| &signal.label).collect();
+        let eeg = eeg_channels(&labels);
+        let count = |group: &Group| group.signals.iter().filter(|s| eeg.contains(s)).count();
+        (0..groups.len()).rev().max_by_key(|&position| count(&groups[position]))
+    };
+    if let Some(position) = position {
+        groups[..=position].rotate_right(1);
+    }
+    Ok(())
+}
+
+fn describe(header: &Header, mut spec: Spec) -> Spec {
+    spec.start = header.start.filter(|start| *start != UNKNOWN_START);
+    spec.patient.clone_from(&header.patient);
+    spec.recording.clone_from(&header.recording);
+    spec
+}
+
+fn channel(signal: &Signal) -> Channel {
+    let saltus_edf::Calibration { physical_min, physical_max, digital_min, digital_max } =
+        signal.calibration;
+    let mut channel = Channel::new(&signal.label, &signal.unit);
+    channel.calibration =
+        Some(Calibration { physical_min, physical_max, digital_min, digital_max });
+    channel.transducer.clone_from(&signal.transducer);
+    channel.prefilter.clone_from(&signal.prefilter);
+    channel
+}
+
+fn is_gap(annotation: &Annotation) -> bool {
+    annotation.text == GAP_TEXT && annotation.duration_ns.is_some()
+}
+
+fn is_padding(annotation: &Annotation) -> bool {
+    annotation.text == PADDING_TEXT && annotation.duration_ns.is_some()
+}
+
+/// What the recorder filled in is a gap again, and its padding is dropped, so that the replay of
+/// a recording is the stream that was recorded.
+fn stream(reader: &Reader, group: &Group) -> Stream {
+    let header = reader.header();
+    let nearest = |ns: i64| group.rate.steps_by(Time(ns) + Time(group.rate.time_of(1).0 / 2));
+    let (mut stretches, mut steps) = (Vec::new(), 0);
+    for segment in reader.segments() {
+        let stretch = Stretch {
+            first: nearest(segment.onset_ns).max(steps),
+            steps: segment.records * group.samples_per_record as u64,
+            first_stored: segment.first_record * group.samples_per_record as u64,
+        };
+        steps = stretch.end();
+        stretches.push(stretch);
+    }
+    let span =
+        |a: &Annotation| nearest(a.onset_ns)..nearest(a.onset_ns + a.duration_ns.unwrap_or(0));
+    let annotations = || reader.annotations().iter();
+    let holes: Vec<Range<u64>> =
+        annotations().filter(|a| is_gap(a) || is_padding(a)).map(span).collect();
+    let padding = annotations().filter(|a| is_padding(a)).map(span).find(|span| span.end >= steps);
+    let channels = group.signals.iter().map(|&signal| channel(&header.signals[signal]));
+    Stream {
+        spec: describe(header, Spec::signal(group.rate, channels)),
+        stretches: stretch::without(&stretches, &holes),
+        steps: padding.map_or(steps, |padding| padding.start.min(steps)),
+    }
+}

@@ -1,0 +1,266 @@
+//! Finds a table in the first lines of a file: its delimiter, its labels and its first row.
+
+use saltus_sdk::{Error, Result};
+
+use super::cell::{Cell, Delimiter, is_comment};
+use super::heading::{is_unit, stated_rate_hz};
+use super::lines::Lines;
+
+/// The table must begin within this many lines, and its shape is judged from them.
+const SAMPLE_LINES: usize = 3000;
+const SAMPLE_BYTES: usize = 2 << 20;
+/// The most columns that a table may have.
+const COLUMNS: usize = saltus_edf::limits::SIGNALS - 1;
+
+/// The first lines of a file that are not blank, with their numbers.
+pub struct Sample(Vec<(u64, String)>);
+
+/// A table's surroundings.
+pub struct Preamble<'a> {
+    pub delimiter: Delimiter,
+    pub width: usize,
+    pub labels: Vec<&'a str>,
+    pub units: Vec<&'a str>,
+    /// Every line above the first row.
+    pub above: Vec<&'a str>,
+    pub first_line: u64,
+    /// The cells of the first rows.
+    pub rows: Vec<Vec<&'a str>>,
+}
+
+impl Sample {
+    pub fn read(lines: &mut Lines) -> Result<Self> {
+        let (mut sample, mut bytes) = (Vec::new(), 0);
+        while sample.len() < SAMPLE_LINES && bytes < SAMPLE_BYTES && lines.advance()? {
+            if !lines.text().trim().is_empty() {
+                bytes += lines.text().len();
+                sample.push((lines.number(), lines.text().to_owned()));
+            }
+        }
+        Ok(Self(sample))
+    }
+
+    fn content(&self) -> impl DoubleEndedIterator<Item = &str> {
+        let lines = self.0.iter().map(|(_, text)| text.as_str());
+        lines.filter(|text| !is_comment(text) && stated_rate_hz(text).is_none())
+    }
+
+    /// Tabs, semicolons and bars are never part of a number, so they win where they divide rows.
+    fn delimiter(&self) -> Result<Delimiter> {
+        let has_digit = |text: &&str| text.contains(|c: char| c.is_ascii_digit());
+        let last: Vec<_> = self.content().rev().filter(has_digit).take(200).collect();
+        for delimiter in [Delimiter::Tab, Delimiter::Semicolon, Delimiter::Bar] {
+            let divides = |text: &&&str| {
+                delimiter.split(text).nth(1).is_some() && numbers(delimiter.split(text)) > 0
+            };
+            if last.iter().filter(divides).count() >= last.len().div_ceil(2).max(1) {
+                return Ok(delimiter);
+            }
+        }
+        let score = |by: Delimiter| last.iter().map(|text| numbers(by.split(text))).sum::<usize>();
+        let rows = || self.content().filter(|text| numbers(Delimiter::Comma.split(text)) > 0);
+        if rows().all(|text| numbers(Delimiter::Tab.split(text)) == 1 && !text.trim().contains(' '))
+        {
+            self.one_column_or_two(&rows().map(str::trim).collect::<Vec<_>>())
+        } else if score(Delimiter::Comma) > score(Delimiter::Space) {
+            Ok(Delimiter::Comma)
+        } else {
+            Ok(Delimiter::Space)
+        }
+    }
+
+    /// Decides whether `12,5` is a number or two.
+    fn one_column_or_two(&self, rows: &[&str]) -> Result<Delimiter> {
+        let pairs: Vec<_> = rows.iter().filter_map(|row| row.split_once(',')).collect();
+        let is_fraction = |(whole, part): &(&str, &str)| {
+            *whole == "-0" || whole.starts_with('"') || part.len() > 1 && part.starts_with('0')
+        };
+        if pairs.is_empty() || pairs.len() < rows.len() || pairs.iter().any(is_fraction) {
+            return Ok(Delimiter::Tab);
+        }
+        match self.content().take_while(|text| text.trim() != rows[0]).last() {
+            Some(labels) if labels.contains(',') => Ok(Delimiter::Comma),
+            Some(_) => Ok(Delimiter::Tab),
+            None => Err(Error::new(format!(
+                "rows such as {:?} may be one number with a decimal comma, or two numbers",
+                rows[0]
+            ))
+            .help("add a line of labels, or set `delimiter` to `semicolon` for one or `comma` for two")),
+        }
+    }
+
+    /// Tells the titles, the labels and the units from the rows.
+    pub fn preamble(
+        &self,
+        delimiter: Option<Delimiter>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Preamble<'_>> {
+        let delimiter = delimiter.map_or_else(|| self.delimiter(), Ok)?;
+        let lines = self.0.iter().map(|(number, text)| Line::new(*number, text, delimiter));
+        let lines: Vec<_> = lines.collect();
+        let width = usual_width(&lines)?;
+        let first_clean = first_clean_row(&lines, width, warnings);
+
+        let is_heading = |&index: &usize| lines[index].could_be_labels(width);
+        let headings: Vec<_> = (0..first_clean).filter(is_heading).collect();
+        let (labels, units) = match headings[..] {
+            [.., labels, units] if lines[units].could_be_units() => (Some(labels), Some(units)),
+            _ => (headings.last().copied(), None),
+        };
+        // A row with a bad cell is a row all the same, to be refused by line and column.
+        let below = units.or(labels).map_or(0, |index| index + 1);
+        let is_row = |&index: &usize| lines[index].could_be_row(width, labels.is_some());
+        let first = (below..first_clean).find(is_row).unwrap_or(first_clean);
+
+        let is_title =
+            |index: &usize| lines[*index].is_content && ![labels, units].contains(&Some(*index));
+        let mut titles: Vec<_> = (0..first).filter(is_title).map(|index| &lines[index]).collect();
+        let cells = |index: Option<usize>| index.map(|index| lines[index].cells.clone());
+        let labels = cells(labels).or_else(|| {
+            let last = lines[..first].last()?;
+            let labels = last.loose_labels(delimiter, width)?;
+            titles.retain(|title| title.number != last.number);
+            Some(labels)
+        });
+        if let Some(last) = titles.last() {
+            let (count, number) = (titles.len(), last.number);
+            warnings.push(format!("lines taken as titles: {count}, the last being line {number}"));
+        }
+        let rows = lines[first..].iter().filter(|line| line.is_content && line.numbers > 0);
+        Ok(Preamble {
+            delimiter,
+            width,
+            labels: labels.unwrap_or_default(),
+            units: cells(units).unwrap_or_default(),
+            above: lines[..first].iter().map(|line| line.text).collect(),
+            first_line: lines[first].number,
+            rows: rows.map(|line| line.cells.clone()).collect(),
+        })
+    }
+}
+
+struct Line<'a> {
+    number: u64,
+    text: &'a str,
+    cells: Vec<&'a str>,
+    numbers: usize,
+    /// Neither a comment nor a statement of the rate.
+    is_content: bool,
+}
+
+fn numbers<'a>(cells: impl Iterator<Item = &'a str>) -> usize {
+    cells.take(COLUMNS + 1).filter_map(|cell| Cell::read(cell).number()).count()
+}
+
+impl<'a> Line<'a> {
+    fn new(number: u64, text: &'a str, delimiter: Delimiter) -> Self {
+        let cells: Vec<_> = delimiter.split(text).take(COLUMNS + 1).collect();
+        // A `#` with a delimiter after it heads a column of row numbers.
+        let is_remark = is_comment(text) && (cells[0] != "#" || delimiter == Delimiter::Space);
+        let is_content = !is_remark && stated_rate_hz(text).is_none();
+        Self { number, text, numbers: numbers(cells.iter().copied()), cells, is_content }
+    }
+
+    fn words(&self) -> usize {
+        self.cells.iter().filter(|cell| Cell::read(cell) == Cell::Text).count()
+    }
+
+    /// The number of cells up to the last that is not empty.
+    fn filled(&self) -> usize {
+        self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// Whether its numbers are `0, 1, 2…` or `1, 2, 3…`, as channels are often named.
+    fn counts_channels(&self) -> bool {
+        let numbers = || self.cells.iter().filter(|cell| Cell::read(cell).number().is_some());
+        let counts_from =
+            |first: usize| numbers().zip(first..).all(|(cell, n)| *cell == n.to_string());
+        self.numbers >= 2 && (counts_from(0) || counts_from(1))
+    }
+
+    fn starts_like_a_number(&self) -> bool {
+        let digits = self.cells[0].trim_start_matches(['-', '+', '.']);
+        digits.starts_with(|c: char| c.is_ascii_digit())
+    }
+
+    fn could_be_labels(&self, width: usize) -> bool {
+        let names = if self.counts_channels() { self.words() + self.numbers } else { self.words() };
+        let is_unnamed_index = self.cells[0].is_empty() && names + 1 == width;
+        self.is_content
+            && (self.numbers == 0 || self.counts_channels())
+            && (self.filled()..=self.cells.len()).contains(&width)
+            && (2 * names > width || is_unnamed_index && names > 0)
+            && !(width == 1 && self.starts_like_a_number())
+    }
+
+    fn could_be_units(&self) -> bool {
+        2 * self.cells.iter().filter(|cell| is_unit(cell)).count() >= self.cells.len()
+    }
+
+    fn could_be_row(&self, width: usize, is_below_labels: bool) -> bool {
+        let is_lost_sample = self.words() == 0 && self.filled() > 0;
+        let has_numbers = if is_below_labels {
+            self.numbers > 0
+        } else {
+            self.cells.len() >= width && 2 * self.numbers >= self.filled().max(1)
+        };
+        let is_bad_number = width == 1 && self.starts_like_a_number() && !self.text.contains(' ');
+        self.is_content && (has_numbers || is_lost_sample || is_bad_number)
+    }
+
+    /// Labels that do not split as the rows do: in a comment, as NumPy writes them, or with
+    /// spaces inside them.
+    fn loose_labels(&self, delimiter: Delimiter, width: usize) -> Option<Vec<&'a str>> {
+        let text = self.text.trim_start_matches(['#', '%', ' ']);
+        let spaced = text.split('\t').flat_map(|part| part.split("  ")).map(str::trim);
+        let ways: [Vec<_>; 2] =
+            [delimiter.split(text).collect(), spaced.filter(|cell| !cell.is_empty()).collect()];
+        let fits = |cells: &Vec<&str>| cells.len() == width && numbers(cells.iter().copied()) == 0;
+        ways.into_iter().find(fits).filter(|_| width > 1 && !text.contains([':', '=']))
+    }
+}
+
+/// The number of cells that most rows have, not counting a column that is always empty at the end.
+fn usual_width(lines: &[Line]) -> Result<usize> {
+    let rows = || lines.iter().filter(|line| line.is_content && line.numbers > 0);
+    let mut widths: Vec<_> = rows().map(|line| line.cells.len()).collect();
+    widths.sort_unstable();
+    let commonest = widths.chunk_by(|a, b| a == b).max_by_key(|run| run.len());
+    let usual = commonest.ok_or_else(|| Error::new("it holds no rows of numbers"))?[0];
+    if usual > COLUMNS {
+        return Err(Error::new(format!("it has more columns than the limit of {COLUMNS}"))
+            .help("a row must be one instant, with a column for each channel"));
+    }
+    let alike = lines.iter().filter(|line| line.is_content && line.cells.len() == usual);
+    Ok(alike.map(Line::filled).max().unwrap_or(usual))
+}
+
+/// The first line that has a number, or nothing, in every column that mostly holds numbers.
+fn first_clean_row(lines: &[Line], width: usize, warnings: &mut Vec<String>) -> usize {
+    let is_whole = |line: &&Line| line.is_content && line.numbers > 0 && line.cells.len() >= width;
+    let last: Vec<_> = lines.iter().rev().filter(is_whole).take(200).collect();
+    let is_text = |line: &Line, column: usize| Cell::read(line.cells[column]) == Cell::Text;
+    let has_number =
+        |line: &&&Line, column: usize| Cell::read(line.cells[column]).number().is_some();
+    let numeric: Vec<_> = (0..width)
+        .filter(|&column| {
+            2 * last.iter().filter(|line| has_number(line, column)).count() >= last.len()
+        })
+        .collect();
+    let is_clean = |line: &Line| is_whole(&line) && !numeric.iter().any(|&c| is_text(line, c));
+    let Some(first) = lines.iter().position(is_clean) else {
+        return lines.iter().position(|line| is_whole(&line)).unwrap_or(0);
+    };
+    let has_fractions = |next: &Line| next.cells.iter().any(|cell| cell.contains(['.', ',']));
+    let line = &lines[first];
+    let is_first = !lines[..first].iter().any(|above| above.could_be_labels(width));
+    if is_first
+        && line.numbers > 2
+        && line.counts_channels()
+        && lines.get(first + 1).is_some_and(has_fractions)
+    {
+        warnings.push(format!("line {} counts the columns, and is taken as labels", line.number));
+        return first + 1;
+    }
+    first
+}

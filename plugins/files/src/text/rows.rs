@@ -1,0 +1,169 @@
+//! Reads a table's rows in order, and names a bad cell by line and column.
+
+use std::path::Path;
+
+use saltus_sdk::jiff::civil::DateTime;
+use saltus_sdk::{Error, Result};
+
+use super::cell::{Cell, Clock, is_comment};
+use super::lines::Lines;
+use super::table::{Role, Table, Ticks};
+
+/// One instant.
+#[derive(Default)]
+pub struct Row {
+    /// Its position among the rows, from 0.
+    pub index: u64,
+    pub line: u64,
+    /// One for each signal; NaN where the cell is empty.
+    pub values: Vec<f64>,
+    /// The timing column's value; for a clock, seconds since the first row's midnight.
+    pub tick: Option<f64>,
+    pub notes: Vec<String>,
+}
+
+impl Row {
+    pub fn is_complete(&self) -> bool {
+        !self.values.iter().any(|value| value.is_nan())
+    }
+}
+
+pub struct Rows {
+    pub table: Table,
+    pub row: Row,
+    /// The first date and time in the timing column.
+    pub start: Option<DateTime>,
+    /// Blank lines with rows both above and below.
+    pub blank_lines: u64,
+    /// The last line, if the file ends in the middle of it.
+    pub cut_line: Option<u64>,
+    lines: Lines,
+    count: u64,
+    /// Each column's decimal mark, once it has shown one.
+    marks: Vec<Option<char>>,
+    last_clock_s: f64,
+}
+
+const DAY_S: f64 = 86_400.0;
+
+impl Rows {
+    pub fn open(path: &Path, table: &Table) -> Result<Self> {
+        Ok(Self {
+            table: table.clone(),
+            row: Row::default(),
+            start: None,
+            blank_lines: 0,
+            cut_line: None,
+            lines: Lines::open(path)?,
+            count: 0,
+            marks: vec![None; table.columns.len()],
+            last_clock_s: 0.0,
+        })
+    }
+
+    /// Moves to the next row, and tells whether there is one.
+    ///
+    /// A line of bare delimiters between rows is a row of empty cells, and takes up an index,
+    /// unless a timing column can tell whether a sample is missing there.
+    pub fn advance(&mut self) -> Result<bool> {
+        let (mut blank, mut bare) = (0, 0);
+        while self.lines.advance()? {
+            let text = self.lines.text();
+            if self.lines.number() < self.table.first_line || is_comment(text) {
+                continue;
+            }
+            if self.table.delimiter.split(text).all(str::is_empty) {
+                let is_bare =
+                    self.table.delimiter.split(text).nth(1).is_some() || text.contains('"');
+                *(if is_bare { &mut bare } else { &mut blank }) += 1;
+                continue;
+            }
+            if !self.read_cells()? {
+                self.cut_line = Some(self.lines.number());
+                break;
+            }
+            if self.table.ticks.is_none() {
+                self.count += bare;
+                self.blank_lines += blank;
+            }
+            (self.row.index, self.row.line) = (self.count, self.lines.number());
+            self.count += 1;
+            return Ok(true);
+        }
+        Ok(false)
+    }
+
+    /// Gives `false` for a last line that was cut short.
+    fn read_cells(&mut self) -> Result<bool> {
+        let Self { table, row, lines, marks, start, last_clock_s, .. } = self;
+        let (line, width) = (lines.number(), table.columns.len());
+        let miscounted = || {
+            let found = table.delimiter.split(lines.text()).count();
+            let column = found.min(width) + 1;
+            Error::new(format!(
+                "line {line}, column {column}: expected {width} cells, found {found}"
+            ))
+        };
+        row.values.clear();
+        row.notes.clear();
+        row.tick = None;
+        let mut cells = table.delimiter.split(lines.text());
+        for (index, column) in table.columns.iter().enumerate() {
+            let cell = match (cells.next(), column.role) {
+                (Some(cell), _) => cell,
+                (None, Role::Notes | Role::LeftOut) => continue,
+                (None, _) if !lines.is_terminated() && row.line > 0 => return Ok(false),
+                (None, _) => return Err(miscounted()),
+            };
+            let bad = |fault: &str| {
+                let shown: String = cell.chars().take(40).collect();
+                let (number, label) = (index + 1, column.label.escape_debug());
+                Error::new(format!("line {line}, column {number} ({label}): {shown:?} {fault}"))
+            };
+            match column.role {
+                Role::Signal => {
+                    let value = number(cell, &mut marks[index]).map_err(bad)?;
+                    row.values.push(value.unwrap_or(f64::NAN));
+                }
+                Role::Timing if table.ticks == Some(Ticks::Clock) && !cell.is_empty() => {
+                    let clock = Clock::read(cell).ok_or_else(|| bad("is not a time"))?;
+                    *last_clock_s = unwrap_days(clock, start, *last_clock_s);
+                    row.tick = Some(*last_clock_s);
+                }
+                Role::Timing => row.tick = number(cell, &mut marks[index]).map_err(bad)?,
+                Role::Notes => match Cell::read(cell) {
+                    Cell::Missing | Cell::Number(0.0, _) => {}
+                    _ => row.notes.push(cell.replace("\"\"", "\"")),
+                },
+                Role::LeftOut => {}
+            }
+        }
+        if cells.any(|cell| !cell.is_empty()) { Err(miscounted()) } else { Ok(true) }
+    }
+}
+
+fn number(cell: &str, column_mark: &mut Option<char>) -> Result<Option<f64>, &'static str> {
+    match Cell::read(cell) {
+        Cell::Missing => Ok(None),
+        Cell::Text => Err("is not a number"),
+        Cell::Number(value, _) if value.abs() > f64::from(f32::MAX) => Err("is too large"),
+        // One of the two marks would be grouping thousands, and there is no telling which.
+        Cell::Number(_, Some(mark)) if *column_mark.get_or_insert(mark) != mark => {
+            Err("has another decimal mark than the cells above it")
+        }
+        Cell::Number(value, _) => Ok(Some(value)),
+    }
+}
+
+/// Seconds since the midnight before the first row.
+fn unwrap_days(clock: Clock, start: &mut Option<DateTime>, last_s: f64) -> f64 {
+    match clock {
+        Clock::Dated(moment) => {
+            moment.duration_since(start.get_or_insert(moment).start_of_day()).as_secs_f64()
+        }
+        // A time over half a day before the last one is on the next day.
+        Clock::TimeOfDay(_) => {
+            clock.seconds() + DAY_S * ((last_s - clock.seconds()) / DAY_S).round().max(0.0)
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! A text recording's rate and lost samples, from its time column or its sample counter.
+
+use saltus_edf::limits;
+use saltus_sdk::{Error, Result};
+
+use super::table::Ticks;
+
+/// How many of the first steps show what an ordinary step is.
+const STUDIED_STEPS: usize = 2000;
+/// A rate from the user overrides one measured from a time column if they agree this closely.
+const AGREEMENT: f64 = 0.01;
+
+/// From one timed row to the next.
+#[derive(Clone, Copy)]
+struct Step {
+    row: u64,
+    line: u64,
+    rows: u64,
+    ticks: f64,
+}
+
+impl Step {
+    fn per_row(&self) -> f64 {
+        self.ticks / self.rows as f64
+    }
+}
+
+/// Follows the timing column through the file.
+pub struct Timing {
+    ticks: Ticks,
+    last: Option<(u64, f64)>,
+    studied: Vec<Step>,
+    /// A longer step than this skips samples. Unknown until the first steps are studied.
+    jump_ticks: Option<f64>,
+    jumps: Vec<Step>,
+    /// The sums of the ordinary steps, and the shortest and longest of them.
+    rows: u64,
+    span: f64,
+    extremes: (f64, f64),
+}
+
+impl Timing {
+    pub fn new(ticks: Ticks) -> Self {
+        Self {
+            ticks,
+            last: None,
+            studied: Vec::new(),
+            jump_ticks: matches!(ticks, Ticks::Counter { .. }).then_some(1.5),
+            jumps: Vec::new(),
+            rows: 0,
+            span: 0.0,
+            extremes: (f64::INFINITY, f64::NEG_INFINITY),
+        }
+    }
+
+    pub fn add(&mut self, row: u64, line: u64, tick: f64) -> Result<()> {
+        let Some((last_row, last_tick)) = self.last.replace((row, tick)) else { return Ok(()) };
+        let mut step = Step { row, line, rows: row - last_row, ticks: tick - last_tick };
+        match self.ticks {
+            Ticks::Counter { wraps: true } => step.ticks = step.ticks.rem_euclid(256.0),
+            // A counter that starts again tells nothing of what lies between.
+            Ticks::Counter { .. } => step.ticks = step.ticks.max(1.0),
+            _ => {}
+        }
+        if let Some(jump_ticks) = self.jump_ticks {
+            return self.judge(step, jump_ticks);
+        }
+        self.studied.push(step);
+        if self.studied.len() == STUDIED_STEPS { self.settle() } else { Ok(()) }
+    }
+
+    /// Judges the steps that were held back for study.
+    pub fn settle(&mut self) -> Result<()> {
+        let mut sizes: Vec<_> = self.studied.iter().map(Step::per_row).collect();
+        sizes.sort_by(f64::total_cmp);
+        let Some(&median) = sizes.get(sizes.len().saturating_sub(1) / 2) else { return Ok(()) };
+        // A clock that is coarse, or stamps samples in bursts, makes many steps long or short.
+        let odd = sizes.iter().filter(|size| (*size - median).abs() > 0.55 * median).count();
+        let is_steady = median > 0.0 && odd <= (sizes.len() / 50).max(2);
+        let high = sizes[sizes.len() - 1 - sizes.len() / 1000];
+        let jump_ticks = if is_steady { 1.6 * median } else { 3.0 * high };
+        self.jump_ticks = Some(jump_ticks);
+        std::mem::take(&mut self.studied)
+            .into_iter()
+            .try_for_each(|step| self.judge(step, jump_ticks))
+    }
+
+    fn judge(&mut self, step: Step, jump_ticks: f64) -> Result<()> {
+        if step.per_row() < -jump_ticks / 2.0 {
+            return Err(Error::new(format!("line {}: the time runs backwards", step.line)));
+        }
+        if step.per_row() <= jump_ticks {
+            self.rows += step.rows;
+            self.span += step.ticks;
+            self.extremes =
+                (self.extremes.0.min(step.per_row()), self.extremes.1.max(step.per_row()));
+        } else if self.jumps.len() < limits::SEGMENTS {
+            self.jumps.push(step);
+        } else {
+            return Err(Error::new(format!("the gaps are over the limit of {}", limits::SEGMENTS)));
+        }
+        Ok(())
+    }
+
+    /// The roundest rate that the times allow, given how coarsely they are written.
+    ///
+    /// Times without a unit are seconds if that makes at least 2 Hz. Steps of 1 or 4 are more
+    /// likely milliseconds, but that would be a guess.
+    pub fn rate_hz(&self) -> Option<f64> {
+        let ticks_hz = self.rows as f64 / self.span;
+        let hz = match self.ticks {
+            Ticks::Counter { .. } => return None,
+            Ticks::Time(Some(unit_s)) => ticks_hz / unit_s,
+            Ticks::Time(None) => Some(ticks_hz).filter(|hz| *hz >= 2.0)?,
+            Ticks::Clock => ticks_hz,
+        };
+        let doubt = (self.jumps.len() + 1) as f64 * (self.extremes.1 - self.extremes.0) / self.span;
+        let rounded = (0..9).map(|digits| (hz * 10f64.powi(digits)).round() / 10f64.powi(digits));
+        let mut close = rounded.filter(|round| (round / hz - 1.0).abs() <= doubt.max(1e-9));
+        Some(close.next().unwrap_or(hz)).filter(|hz| hz.is_normal() && *hz > 0.0)
+    }
+
+    /// Each row that has lost samples before it, with their number.
+    pub fn losses(&self) -> Vec<(u64, u64)> {
+        let is_counter = matches!(self.ticks, Ticks::Counter { .. });
+        let step = if is_counter { 1.0 } else { self.span / self.rows as f64 };
+        let lost = |jump: &Step| ((jump.ticks / step).round() as u64).saturating_sub(jump.rows);
+        self.jumps.iter().map(|jump| (jump.row, lost(jump))).filter(|loss| loss.1 > 0).collect()
+    }
+}
+
+/// Chooses among the rates that the file states, its times show and the user gives.
+pub fn choose_rate_hz(
+    stated: Option<f64>,
+    measured: Option<f64>,
+    given: Option<f64>,
+    warnings: &mut Vec<String>,
+) -> Result<f64> {
+    let agrees = |a: f64, b: f64| (a / b - 1.0).abs() <= AGREEMENT;
+    let confirmed = given.filter(|&given| measured.is_none_or(|measured| agrees(given, measured)));
+    let hz = stated.or(confirmed).or(measured).ok_or_else(|| {
+        Error::new("the file does not state its sampling rate, so it needs `rate_hz`")
+            .help("pass it, as in `--set rate_hz=256`")
+    })?;
+    if let Some(given) = given.filter(|&given| given != hz) {
+        warnings.push(format!("the file's own rate of {hz} Hz is used, not `rate_hz` of {given}"));
+    }
+    if let Some(measured) = measured.filter(|&measured| !agrees(measured, hz)) {
+        warnings.push(format!("the stated {hz} Hz is used, but the times show {measured} Hz"));
+    }
+    Ok(hz)
+}
