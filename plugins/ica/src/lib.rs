@@ -1,1 +1,12 @@
-//! Independent component analysis.
+//! Independent component analysis on a stream.
+
+mod artifact;
+mod decomposition;
+mod fastica;
+mod node;
+mod refine;
+mod separator;
+#[cfg(test)]
+mod tests;
+
+saltus_sdk::export!(node::Ica);

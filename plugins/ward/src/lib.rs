@@ -1,1 +1,3 @@
 //! Several patients on one amplifier.
+
+saltus_sdk::export!();

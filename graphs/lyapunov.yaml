@@ -1,0 +1,31 @@
+# A map of channels against time by the largest Lyapunov exponent. See docs/lyapunov.md.
+version: 1
+vars:
+  input: {help: Recording to read, path: true}
+  rate_hz: {help: Sampling rate of a text file that does not state its own, default: null}
+  rule:
+    help: "What counts as epileptiform: threshold, baseline, or sign (the published rule)"
+    default: threshold
+  threshold: {help: "Limit of the threshold rule, in nats a step", default: null}
+  direction: {help: "Epileptiform side of the limit: above or below", default: null}
+  baseline_s: {help: Length of the normal stretch that the baseline rule learns from, default: null}
+  stride: {help: "Samples in one step of the net; 1 for a map, and by the rate if left out", default: null}
+  seed: {help: Seeds the components and the nets, default: 0}
+  calibration_s: {help: Length of signal that each ICA fit sees, default: 20}
+nodes:
+  eeg: {type: file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}}
+  montage: {type: montage, input: eeg}
+  ica:
+    type: ica
+    input: montage
+    params: {output: threes, calibration_s: "${calibration_s}", seed: "${seed}"}
+  lyapunov:
+    type: lyapunov
+    input: ica
+    params:
+      rule: "${rule}"
+      threshold: "${threshold}"
+      direction: "${direction}"
+      baseline_s: "${baseline_s}"
+      stride: "${stride}"
+      seed: "${seed}"
