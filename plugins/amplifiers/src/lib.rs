@@ -1,1 +1,15 @@
-//! Nodes that talk to real amplifiers.
+//! Nodes that talk to real amplifiers. Each source is a device behind one shared link.
+
+mod cyton;
+mod link;
+mod lsl;
+mod raw;
+mod source;
+
+saltus_sdk::export!(
+    lsl::LslSource,
+    lsl::LslSink,
+    lsl::LslResponses,
+    cyton::CytonSource,
+    raw::RawSource
+);

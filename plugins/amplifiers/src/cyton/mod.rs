@@ -1,0 +1,87 @@
+//! The `cyton_source` node.
+
+mod board;
+mod packets;
+mod rows;
+#[cfg(test)]
+mod tests;
+
+use board::{Board, GAINS};
+use saltus_sdk::prelude::*;
+
+use crate::link::{Device, Link};
+use crate::source::{self, Source};
+
+params! {
+    pub struct Settings {
+        /// The dongle's serial port.
+        #[param(example = "/dev/ttyUSB0")]
+        port: String,
+        /// 8 at 250 Hz, or 16 at 125 Hz with a Daisy module.
+        #[param(default = 8)]
+        channels: usize,
+        /// The gain of every channel: 1, 2, 4, 6, 8, 12 or 24.
+        #[param(default = 24)]
+        gain: u8,
+        /// The electrode on each input; Ch1, Ch2 and so on if left out.
+        labels: Vec<String>,
+        /// How long to keep trying at the start of the run.
+        #[param(default = 5, min = 0, max = 60, unit = "s")]
+        wait_s: f64,
+    }
+}
+
+pub struct CytonSource(Source<Board>);
+
+impl Node for CytonSource {
+    type Params = Settings;
+    type State = Option<Link>;
+
+    fn describe() -> NodeInfo {
+        source::describe(
+            "cyton_source",
+            "Reads an OpenBCI Cyton through its USB dongle, in microvolts. Lost packets become \
+             gaps. It has been tested against an emulator only.",
+        )
+    }
+
+    fn new(settings: Settings, setup: &mut Setup) -> Result<(Self, Self::State)> {
+        let Settings { port, channels, gain, labels, wait_s } = settings;
+        if channels != 8 && channels != 16 {
+            return Err(
+                Error::new(format!("needs 8 or 16 channels, not {channels}")).at_param("channels")
+            );
+        }
+        if !GAINS.contains(&gain) {
+            return Err(
+                Error::new(format!("needs a gain among {GAINS:?}, not {gain}")).at_param("gain")
+            );
+        }
+        let daisy = channels == 16;
+        let channels = source::labels(&labels, channels)?.into_iter().map(|label| {
+            let mut channel = Channel::new(label, "uV");
+            channel.calibration = Some(source::calibration(24, rows::uv_per_count(gain)));
+            channel
+        });
+        let mut spec = Spec::signal(Rate::whole(if daisy { 125 } else { 250 }), channels);
+        spec.recording = "OpenBCI_Cyton".into();
+        Ok((Self(Source::new(Board::new(&port, daisy, gain), spec, wait_s, setup)), None))
+    }
+
+    fn start(&mut self, link: &mut Self::State, io: &mut Io) -> Result<()> {
+        self.0.start(link, io)
+    }
+
+    fn process(&mut self, link: &mut Self::State, io: &mut Io) -> Result<()> {
+        self.0.process(link, io)
+    }
+
+    fn finish(&mut self, link: &mut Self::State, io: &mut Io) -> Result<()> {
+        self.0.finish(link, io)
+    }
+
+    fn suspend(&mut self, _: &mut Self::State) -> Result<()> {
+        self.0.device.disconnect();
+        Ok(())
+    }
+}

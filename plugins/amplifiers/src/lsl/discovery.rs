@@ -1,0 +1,52 @@
+//! Finding the one stream that the user means.
+
+use std::time::Duration;
+
+use labstream::{Query, StreamInfo};
+
+/// One wave of queries, which collects every answer that comes in 0.4 s.
+const ONE_WAVE: Duration = Duration::from_millis(100);
+pub const ANSWER_WAIT: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Wanted {
+    pub name: String,
+    pub source_id: Option<String>,
+}
+
+impl Wanted {
+    /// Asks the network once. Two streams of one name may be two patients, so that is an error.
+    pub fn find(&self) -> Result<StreamInfo, String> {
+        let mut query = Query::session().and(Query::name(&self.name));
+        if let Some(source_id) = &self.source_id {
+            query = query.and(Query::source_id(source_id));
+        }
+        let mut found = labstream::resolve_all(&query, ONE_WAVE).map_err(|e| e.to_string())?;
+        if found.len() > 1 {
+            let all = list(found.iter().map(origin));
+            return Err(format!("several streams have that name ({all}); set `source_id`"));
+        }
+        found.pop().ok_or_else(|| "no such stream answers".into())
+    }
+}
+
+pub fn origin(stream: &StreamInfo) -> String {
+    format!("source_id {:?} on host {:?}", stream.source_id(), stream.hostname())
+}
+
+/// Advice for a user whose stream was not found.
+pub fn what_there_is() -> String {
+    let streams = labstream::resolve_all(&Query::session(), ONE_WAVE).unwrap_or_default();
+    if streams.is_empty() {
+        return "no LSL stream answers at all: start the amplifier's program, and check the \
+                firewall and lsl_api.cfg"
+            .into();
+    }
+    format!("these streams answer: {}", list(streams.iter().map(|s| format!("{:?}", s.name()))))
+}
+
+fn list(items: impl Iterator<Item = String>) -> String {
+    let mut items: Vec<_> = items.collect();
+    items.sort();
+    items.join(", ")
+}

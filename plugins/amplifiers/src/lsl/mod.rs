@@ -1,0 +1,13 @@
+//! Lab Streaming Layer: signals in and out, events out as markers, and markers in as responses.
+
+mod discovery;
+mod inlet;
+mod listener;
+mod responses;
+mod sink;
+mod source;
+mod stamps;
+
+pub use responses::LslResponses;
+pub use sink::LslSink;
+pub use source::LslSource;
