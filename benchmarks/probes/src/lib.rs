@@ -1,0 +1,7 @@
+//! Nodes with which the benchmarks measure the engine from outside its own accounts.
+
+mod chain;
+mod keep;
+mod pass;
+
+saltus_sdk::export!(chain::Source<true>, chain::Source<false>, chain::Sink, pass::Pass, keep::Keep);
