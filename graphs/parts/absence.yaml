@@ -9,7 +9,7 @@ vars:
     help: Score of the channels' common waveform above which each channel is scored
     default: 0.2
   channel_threshold: {help: Score above which a channel votes for a seizure, default: null}
-  share: {help: Share of the live channels that must vote for a seizure, default: null}
+  share: {help: Share of the live channels that begins a seizure at once, default: null}
   kind: {help: "Kind of the events; only `absence` counts as a seizure", default: absence}
 inputs: [eeg]
 outputs: {events: vote}
