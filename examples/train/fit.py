@@ -65,14 +65,14 @@ def fit(mixer: Mixer, held_out: tuple[Samples, Samples], steps: int, seed: int) 
 def report(weights: Weights, mixer: Mixer, count: int) -> None:
     """Prints the share of each kind of held-out window that passes each threshold."""
     kinds = {
-        "simulated discharges": lambda: mixer.during(mixer.discharges, count, *DISCHARGE_GAINS),
-        "simulated mimics": lambda: mixer.mimicry(count, *MIMIC_GAINS),
-        "background": lambda: np.zeros((count, WINDOW), np.float32),
+        "simulated discharges": mixer.during(mixer.discharges, count, *DISCHARGE_GAINS),
+        "simulated mimics": mixer.mimicry(count, *MIMIC_GAINS),
+        "background": np.zeros((count, WINDOW), np.float32),
     }
-    if seizures := mixer.seizures:
-        kinds["labelled seizures"] = lambda: mixer.during(seizures, count, 50, 50)
-    thresholds = (0.2, 0.5, 0.8, 0.95)
+    if mixer.seizures:
+        kinds["labelled seizures"] = mixer.during(mixer.seizures, count, 50, 50)
+    thresholds = (0.2, 0.5, 0.7, 0.9)
     print(f"{'held-out windows above':24}", *(f"{threshold:8}" for threshold in thresholds))
-    for kind, draw in kinds.items():
-        scores = probabilities(weights, standardise(mixer.background(count) + draw()))
+    for kind, added in kinds.items():
+        scores = probabilities(weights, standardise(mixer.background(count) + added))
         print(f"{kind:24}", *(f"{(scores > threshold).mean():8.2%}" for threshold in thresholds))

@@ -35,6 +35,21 @@ def fast_rhythm(rng: Generator, length: int) -> Samples:
     return (np.sin(phase) + rng.uniform(0, 0.4) * np.cos(2 * phase)) * waxing(rng, length)
 
 
+def childhood_alpha(rng: Generator, length: int) -> Samples:
+    """Alpha whose waves fuse in pairs or ride on slower ones, as at the back of a child's head."""
+    phase = phase_of(rng, length, rng.uniform(7, 11))
+    fused = np.sin(phase / 2 + rng.uniform(0, 2 * np.pi)) * wander(rng, length, 0.8).clip(0, 1.5)
+    slow = np.sin(phase_of(rng, length, rng.uniform(2.5, 5))) * wander(rng, length, 0.5)
+    wave = np.sin(phase) + rng.uniform(0, 0.6) * fused + rng.uniform(0, 0.7) * slow
+    return wave * waxing(rng, length)
+
+
+def movement(rng: Generator, length: int) -> Samples:
+    """A tugged lead: sudden, large and without a rhythm."""
+    noise = coloured_noise(rng, length, rng.uniform(1, 2.5), rng.uniform(1.5, 7))
+    return noise * np.exp(0.6 * wander(rng, length, 0.3)) * envelope(length, 0.03, 0.2)
+
+
 def sleep_waves(rng: Generator, length: int) -> Samples:
     """Irregular slow waves, with spindles or faster rhythms riding on them."""
     centre_hz = log_uniform(rng, 0.8, 3.2)
@@ -89,8 +104,8 @@ def chewing(rng: Generator, length: int) -> Samples:
 
 def clench(rng: Generator, length: int) -> Samples:
     """Steady muscle activity, with movement."""
-    movement = log_uniform(rng, 0.05, 2) * coloured_noise(rng, length, 2, 1.5)
-    return (muscle(rng, length) + movement) * waxing(rng, length)
+    drift = log_uniform(rng, 0.05, 2) * coloured_noise(rng, length, 2, 1.5)
+    return (muscle(rng, length) + drift) * waxing(rng, length)
 
 
 def pops(rng: Generator, length: int) -> Samples:
@@ -135,6 +150,8 @@ MIMICS: dict[Callable[[Generator, int], Samples], float] = {
     k_complexes: 2,
     pops: 1.5,
     fast_rhythm: 1.5,
+    childhood_alpha: 1.5,
+    movement: 1.5,
     heartbeat: 1.2,
     clench: 1,
     clipped: 1,

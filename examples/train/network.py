@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import onnx
-from frontend import WINDOW
+from frontend import RATE_HZ, WINDOW
 from onnx import helper, numpy_helper
 
 # (filters, kernel, stride). Each layer ends exactly on the window's last sample, where a new
@@ -101,5 +101,6 @@ def to_onnx(weights: Weights, description: str) -> onnx.ModelProto:
         model_version=1,
         doc_string=description,
     )
+    helper.set_model_props(model, {"rate_hz": str(RATE_HZ)})
     onnx.checker.check_model(model, full_check=True)
     return model
