@@ -1,0 +1,13 @@
+# Tells spike-and-wave from chewing. See docs/chewing.md.
+version: 1
+vars:
+  input: {help: Recording to read, path: true}
+  rate_hz: {help: Sampling rate of a text file that does not state its own, default: null}
+  fragment_s: {help: Stretch of signal that one decision rests on, default: 30}
+nodes:
+  eeg: {type: file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}}
+  judge: {graph: parts/chewing.yaml, input: eeg, params: {fragment_s: "${fragment_s}"}}
+  wavelet_picture:
+    type: picture_log
+    input: judge.wavelet
+    params: {path: pictures/wavelet.picture, title: Morlet wavelet power, row_s: 0.125}
