@@ -105,43 +105,87 @@ impl Kernel for Run<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let Cascade { ref sections, channels, differences, offset_gain, .. } = *self.filter;
-        let (zero, floor) = (simd.wide_splat(0.0), simd.wide_splat(FLOOR));
-        let offset_gain = simd.wide_splat(offset_gain);
+        // Local copies of the usual short filters are unrolled and stay in registers.
+        match self.filter.sections[..] {
+            [a] => self.rows(simd, &[a]),
+            [a, b] => self.rows(simd, &[a, b]),
+            [a, b, c, d] => self.rows(simd, &[a, b, c, d]),
+            ref sections => self.rows(simd, sections),
+        }
+    }
+}
+
+impl Run<'_> {
+    #[inline(always)]
+    fn rows<S: Simd>(self, simd: S, sections: &[Biquad]) {
+        let Cascade { channels, differences, offset_gain, .. } = *self.filter;
+        let step = Step { simd, sections, offset_gain: (!differences).then_some(offset_gain) };
+        let stride = sections.len() + 1;
+        let (whole, partial) = self.memory.split_at_mut(channels / WIDE_LANES * stride);
         let rows = self.input.chunks_exact(channels).zip(self.output.chunks_exact_mut(channels));
         for (input, output) in rows {
-            let mut memory = &mut *self.memory;
-            for (input, output) in input.chunks(WIDE_LANES).zip(output.chunks_mut(WIDE_LANES)) {
-                let (Pair(last, offset), rest) = memory.split_first_mut().expect("sized to fit");
-                let delays;
-                (delays, memory) = rest.split_at_mut(sections.len());
-
-                let raw = simd.widen_first(input);
-                // Zero, or NaN where the sample is not finite.
-                let invalid = simd.wide_sub(raw, raw);
-                let before = simd.wide_load(last);
-                let sample = simd.wide_number_or(simd.wide_sub(raw, invalid), before);
-                simd.wide_store(sample, last);
-                let mut base = before;
-                let mut bypass = invalid;
-                if !differences {
-                    base = simd.wide_number_or(simd.wide_load(offset), sample);
-                    simd.wide_store(base, offset);
-                    bypass = simd.wide_mul_add(base, offset_gain, invalid);
-                }
-                let mut x = simd.wide_number_or(simd.wide_sub(sample, base), zero);
-
-                // Transposed direct form II.
-                for (Biquad { b, a }, Pair(first, second)) in sections.iter().zip(delays) {
-                    let y = simd.wide_mul_add(simd.wide_splat(b[0]), x, simd.wide_load(first));
-                    let near = simd.wide_mul_add(simd.wide_splat(b[1]), x, simd.wide_load(second));
-                    let far = simd.wide_mul_add(simd.wide_splat(b[2]), x, floor);
-                    simd.wide_store(simd.wide_mul_add(simd.wide_splat(a[0]), y, near), first);
-                    simd.wide_store(simd.wide_mul_add(simd.wide_splat(a[1]), y, far), second);
-                    x = y;
-                }
-                simd.narrow_first(simd.wide_mul_add(x, simd.wide_splat(1.0), bypass), output);
+            let (inputs, last_input) = input.as_chunks::<WIDE_LANES>();
+            let (outputs, last_output) = output.as_chunks_mut::<WIDE_LANES>();
+            let groups = inputs.iter().zip(outputs).enumerate();
+            for (group, (input, output)) in groups {
+                step.apply(&mut whole[group * stride..][..stride], input, output);
             }
+            if !last_input.is_empty() {
+                step.apply(&mut partial[..stride], last_input, last_output);
+            }
+        }
+    }
+}
+
+/// One sample of one group of channels.
+struct Step<'a, S> {
+    simd: S,
+    sections: &'a [Biquad],
+    /// `None` for a filter that works on differences.
+    offset_gain: Option<f64>,
+}
+
+impl<S: Simd> Step<'_, S> {
+    #[inline(always)]
+    fn apply(&self, memory: &mut [Pair], input: &[f32], output: &mut [f32]) {
+        let simd = self.simd;
+        let [Pair(last, offset), delays @ ..] = memory else { return };
+        let raw = simd.widen_first(input);
+        let before = simd.wide_load(last);
+        let base = if self.offset_gain.is_some() { simd.wide_load(offset) } else { before };
+        let change = simd.wide_sub(raw, base);
+        let filtered = if simd.wide_has_nan(simd.wide_sub(change, change)) {
+            // A channel's first sample, or one that is not finite. `invalid` is NaN for the
+            // latter and otherwise zero.
+            let invalid = simd.wide_sub(raw, raw);
+            let sample = simd.wide_number_or(simd.wide_sub(raw, invalid), before);
+            let base = simd.wide_number_or(base, sample);
+            simd.wide_store(sample, last);
+            simd.wide_store(base, offset);
+            let change = simd.wide_number_or(simd.wide_sub(sample, base), simd.wide_splat(0.0));
+            simd.wide_sub(self.filter(delays, base, change), invalid)
+        } else {
+            simd.wide_store(raw, last);
+            self.filter(delays, base, change)
+        };
+        simd.narrow_first(filtered, output);
+    }
+
+    /// The output for the sample `base + x`, by the transposed direct form II.
+    #[inline(always)]
+    fn filter(&self, delays: &mut [Pair], base: S::F64, mut x: S::F64) -> S::F64 {
+        let simd = self.simd;
+        for (Biquad { b, a }, Pair(first, second)) in self.sections.iter().zip(delays) {
+            let y = simd.wide_mul_add(simd.wide_splat(b[0]), x, simd.wide_load(first));
+            let near = simd.wide_mul_add(simd.wide_splat(b[1]), x, simd.wide_load(second));
+            let far = simd.wide_mul_add(simd.wide_splat(b[2]), x, simd.wide_splat(FLOOR));
+            simd.wide_store(simd.wide_mul_add(simd.wide_splat(a[0]), y, near), first);
+            simd.wide_store(simd.wide_mul_add(simd.wide_splat(a[1]), y, far), second);
+            x = y;
+        }
+        match self.offset_gain {
+            Some(gain) => simd.wide_mul_add(base, simd.wide_splat(gain), x),
+            None => x,
         }
     }
 }

@@ -52,6 +52,7 @@ pub trait Simd: Copy {
     fn wide_sub(self, a: Self::F64, b: Self::F64) -> Self::F64;
     /// `a * b + c`.
     fn wide_mul_add(self, a: Self::F64, b: Self::F64, c: Self::F64) -> Self::F64;
+    fn wide_has_nan(self, value: Self::F64) -> bool;
     /// `value`, with `fallback` in the lanes that are NaN.
     fn wide_number_or(self, value: Self::F64, fallback: Self::F64) -> Self::F64;
 

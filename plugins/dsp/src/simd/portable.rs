@@ -83,6 +83,10 @@ impl Simd for Portable {
         from_fn(|i| if FUSED { a[i].mul_add(b[i], c[i]) } else { a[i] * b[i] + c[i] })
     }
     #[inline(always)]
+    fn wide_has_nan(self, value: Self::F64) -> bool {
+        value.iter().any(|lane| lane.is_nan())
+    }
+    #[inline(always)]
     fn wide_number_or(self, value: Self::F64, fallback: Self::F64) -> Self::F64 {
         from_fn(|i| if value[i].is_nan() { fallback[i] } else { value[i] })
     }

@@ -116,6 +116,10 @@ impl Simd for Avx512 {
         unsafe { _mm512_fmadd_pd(a, b, c) }
     }
     #[inline(always)]
+    fn wide_has_nan(self, value: Self::F64) -> bool {
+        unsafe { _mm512_cmp_pd_mask::<_CMP_UNORD_Q>(value, value) != 0 }
+    }
+    #[inline(always)]
     fn wide_number_or(self, value: Self::F64, fallback: Self::F64) -> Self::F64 {
         unsafe {
             _mm512_mask_blend_pd(_mm512_cmp_pd_mask::<_CMP_UNORD_Q>(value, value), value, fallback)
@@ -268,6 +272,10 @@ impl Simd for Avx2 {
     #[inline(always)]
     fn wide_mul_add(self, a: Self::F64, b: Self::F64, c: Self::F64) -> Self::F64 {
         unsafe { halves!(_mm256_fmadd_pd, a, b, c) }
+    }
+    #[inline(always)]
+    fn wide_has_nan(self, value: Self::F64) -> bool {
+        unsafe { _mm256_movemask_pd(_mm256_cmp_pd::<_CMP_UNORD_Q>(value[0], value[1])) != 0 }
     }
     #[inline(always)]
     fn wide_number_or(self, value: Self::F64, fallback: Self::F64) -> Self::F64 {
