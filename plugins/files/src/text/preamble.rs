@@ -3,7 +3,7 @@
 use saltus_sdk::{Error, Result};
 
 use super::cell::{Cell, Delimiter, is_comment};
-use super::heading::{is_unit, stated_rate_hz};
+use super::heading::{is_unit, label_and_unit, stated_rate_hz};
 use super::lines::Lines;
 
 /// The table must begin within this many lines, and its shape is judged from them.
@@ -57,11 +57,24 @@ impl Sample {
                 return Ok(delimiter);
             }
         }
-        let score = |by: Delimiter| last.iter().map(|text| numbers(by.split(text))).sum::<usize>();
-        let rows = || self.content().filter(|text| numbers(Delimiter::Comma.split(text)) > 0);
-        if rows().all(|text| numbers(Delimiter::Tab.split(text)) == 1 && !text.trim().contains(' '))
+        // Cut at its commas, `1,22 138,6` must not count `22 138` as a number.
+        let score = |by: Delimiter| {
+            let count = |text: &&str| numbers(by.split(text).filter(|cell| !cell.contains(' ')));
+            last.iter().map(count).sum::<usize>()
+        };
+        let has_number = |text: &&str| {
+            numbers(Delimiter::Comma.split(text)) + numbers(Delimiter::Space.split(text)) > 0
+        };
+        let is_one_number =
+            |text: &&str| numbers(Delimiter::Tab.split(text)) == 1 && !text.contains([' ', '\t']);
+        let rows: Vec<_> = self.content().map(str::trim).filter(has_number).collect();
+        // Titles may hold numbers too, but only above the rows.
+        let rows = &rows[rows.iter().position(is_one_number).unwrap_or(0)..];
+        let is_title = |text: &&str| text.contains(char::is_alphabetic);
+        let mut above = self.content().map(str::trim).take_while(|text| Some(text) != rows.first());
+        if rows.iter().all(is_one_number) && above.all(|text| is_title(&text) || !has_number(&text))
         {
-            self.one_column_or_two(&rows().map(str::trim).collect::<Vec<_>>())
+            self.one_column_or_two(rows)
         } else if score(Delimiter::Comma) > score(Delimiter::Space) {
             Ok(Delimiter::Comma)
         } else {
@@ -75,12 +88,17 @@ impl Sample {
         let is_fraction = |(whole, part): &(&str, &str)| {
             *whole == "-0" || whole.starts_with('"') || part.len() > 1 && part.starts_with('0')
         };
-        if pairs.is_empty() || pairs.len() < rows.len() || pairs.iter().any(is_fraction) {
+        if pairs.is_empty() {
             return Ok(Delimiter::Tab);
         }
+        let is_one = pairs.len() < rows.len() || pairs.iter().any(is_fraction);
+        let is_two_labels = |text: &str| {
+            Delimiter::Comma.split(text).count() == 2 && label_and_unit(text).1.is_empty()
+        };
         match self.content().take_while(|text| text.trim() != rows[0]).last() {
-            Some(labels) if labels.contains(',') => Ok(Delimiter::Comma),
+            Some(labels) if is_two_labels(labels) && !pairs.iter().any(is_fraction) => Ok(Delimiter::Comma),
             Some(_) => Ok(Delimiter::Tab),
+            None if is_one => Ok(Delimiter::Tab),
             None => Err(Error::new(format!(
                 "rows such as {:?} may be one number with a decimal comma, or two numbers",
                 rows[0]

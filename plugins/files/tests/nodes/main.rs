@@ -1,0 +1,24 @@
+//! The file nodes in the SDK's harness.
+
+mod event_log;
+mod recorder;
+mod text;
+mod text_properties;
+
+use std::path::Path;
+
+use saltus_files::PLUGIN;
+use saltus_sdk::prelude::*;
+use saltus_sdk::serde_json::Value;
+
+/// Runs a `file_source` to its end.
+fn replay(path: &Path, params: Value) -> Result<Harness> {
+    let mut source =
+        Harness::of(&PLUGIN, "file_source").param("path", path).params(params).start()?;
+    source.run()?;
+    Ok(source)
+}
+
+fn seconds(seconds: f64) -> Time {
+    Time::from_seconds(seconds)
+}
