@@ -1,7 +1,7 @@
 //! Turns the windows of a frame into one probability a channel.
 
 use crate::fused::sigmoid;
-use crate::model::{Model, ModelError};
+use crate::model::{Model, ModelError, Runtime};
 use saltus_dsp::Level;
 use std::sync::Arc;
 
@@ -57,9 +57,9 @@ impl Classifier {
         samples: usize,
         convention: Convention,
     ) -> Result<Self, ModelError> {
-        let scratch = match &*model {
-            Model::Fused(network) => network.scratch(),
-            Model::General(plan) => vec![0.0; plan.batch() * samples],
+        let scratch = match &model.runtime {
+            Runtime::Fused(network) => network.scratch(),
+            Runtime::General(plan) => vec![0.0; plan.batch() * samples],
         };
         let mut classifier = Self { model, convention, samples, scratch };
         let wave = |radians: f32| (0..samples).map(move |i| (radians * i as f32).sin());
@@ -67,6 +67,10 @@ impl Classifier {
         let levels = [Some(Level { mean: 0.0, deviation: 0.5f32.sqrt() }); 4];
         classifier.score(&waves, &levels, &mut [0.0; 4])?;
         Ok(classifier)
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.model
     }
 
     /// Scores each channel that has a level, and leaves the others' scores as they are.
@@ -80,15 +84,15 @@ impl Classifier {
         let channels = windows.chunks_exact(samples).zip(levels).zip(scores);
         let mut live =
             channels.filter_map(|((window, level), score)| Some((window, (*level)?, score)));
-        match &*self.model {
-            Model::Fused(network) => live.try_for_each(|(window, level, score)| {
+        match &self.model.runtime {
+            Runtime::Fused(network) => live.try_for_each(|(window, level, score)| {
                 let output = network
                     .run(&mut self.scratch, |input| convention.prepare(window, level, input));
                 *score = convention.probability(output)?;
                 Ok(())
             }),
             // A batch never spans frames, so it is the same at any block size.
-            Model::General(plan) => {
+            Runtime::General(plan) => {
                 for batch in live.collect::<Vec<_>>().chunks_mut(plan.batch()) {
                     self.scratch[batch.len() * samples..].fill(0.0);
                     for ((window, level, _), input) in
@@ -115,6 +119,7 @@ mod tests {
     use crate::model::Request;
     use crate::sketch::{Sketch, noise};
     use saltus_dsp::LevelMeter;
+    use tract_onnx::pb::StringStringEntryProto;
 
     const PLAIN: Convention = Convention { normalize: true, logits: false };
 
@@ -162,6 +167,18 @@ mod tests {
             assert_close(scores(sketch.clone(), true, logits).unwrap(), expected);
             assert!(matches!(scores(sketch, true, PLAIN), Err(ModelError::NotProbability(_))));
         }
+    }
+
+    #[test]
+    fn a_model_that_states_its_rate_refuses_another() {
+        let mut model = Sketch::new(&[0, 40]).dense(40, 1).finish();
+        model
+            .metadata_props
+            .push(StringStringEntryProto { key: "rate_hz".into(), value: "250".into() });
+        let at = |hz| Request { samples: 40, rate_hz: Some(hz), channels: 1, allow_fused: true };
+        assert!(Model::prepare(&model, at(250.0)).is_ok());
+        let error = Model::prepare(&model, at(500.0)).unwrap_err();
+        assert_eq!(error, ModelError::Windows { samples: 40, rate_hz: Some(250.0) });
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use crate::classifier::{Classifier, Convention};
 use crate::gate::Gate;
-use crate::model::{MAX_BYTES, Model, ModelError, Request};
+use crate::model::{MAX_BYTES, Model, ModelError, Request, Runtime};
 use saltus_dsp::LevelMeter;
 use saltus_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -43,7 +43,6 @@ params! {
 
 pub struct Cnn {
     model_path: InputFile,
-    runtime: &'static str,
     classifier: Classifier,
     meter: LevelMeter,
     gate: Gate,
@@ -91,7 +90,6 @@ impl Node for Cnn {
             error => model_error(&params.model, &error),
         };
         let model = Model::load(&read(&params.model)?, request).map_err(explain)?;
-        let runtime = if matches!(*model, Model::Fused(_)) { "fused" } else { "tract" };
         let convention = Convention { normalize: params.normalize, logits: params.logits };
         let classifier = Classifier::new(model, samples, convention).map_err(explain)?;
 
@@ -112,14 +110,15 @@ impl Node for Cnn {
             hold_share,
         };
         let meter = LevelMeter::default();
-        Ok((
-            Self { model_path, runtime, classifier, meter, gate, channels, samples },
-            Hold::default(),
-        ))
+        Ok((Self { model_path, classifier, meter, gate, channels, samples }, Hold::default()))
     }
 
     fn start(&mut self, _: &mut Hold, io: &mut Io) -> Result<()> {
-        io.report("runtime", self.runtime);
+        let Model { runtime, version } = self.classifier.model();
+        io.report("runtime", if matches!(runtime, Runtime::Fused(_)) { "fused" } else { "tract" });
+        if let Some(version) = version {
+            io.report("model_version", version.as_str());
+        }
         Ok(())
     }
 

@@ -71,7 +71,14 @@ pub struct Request {
 }
 
 #[derive(Debug)]
-pub enum Model {
+pub struct Model {
+    pub runtime: Runtime,
+    /// The version that the file gives itself.
+    pub version: Option<String>,
+}
+
+#[derive(Debug)]
+pub enum Runtime {
     Fused(Network),
     General(Plan),
 }
@@ -104,7 +111,8 @@ impl Model {
             graph.ok_or_else(|| ModelError::Corrupt("it holds no graph with an output".into()))?;
         check_wiring(graph)?;
         let (fixed_batch, window) = input_shape(graph, request.samples)?;
-        let (samples, rate_hz) = (window.iter().product(), stated_rate_hz(proto));
+        let samples = window.iter().product();
+        let rate_hz: Option<f64> = metadata(proto, "rate_hz").and_then(|text| text.parse().ok());
         let other_rate =
             rate_hz.zip(request.rate_hz).is_some_and(|(a, b)| (a - b).abs() > 1e-3 * a);
         if samples != request.samples || other_rate {
@@ -112,26 +120,24 @@ impl Model {
         }
         let fused = || Network::new(proto, &window, Instructions::best());
         let plan = |batch: usize| Plan::new(proto, [&[batch], &window[..]].concat());
-        let model = match (request.allow_fused.then(fused).flatten(), fixed_batch) {
-            (Some(network), _) => Self::Fused(network),
-            (None, Some(batch)) => Self::General(plan(batch)?),
+        let runtime = match (request.allow_fused.then(fused).flatten(), fixed_batch) {
+            (Some(network), _) => Runtime::Fused(network),
+            (None, Some(batch)) => Runtime::General(plan(batch)?),
             (None, None) => {
                 let batch = request.channels.div_ceil(request.channels.div_ceil(MAX_BATCH));
                 // Exporters often leave a batch of one baked into a graph that declares any.
-                Self::General(plan(batch).or_else(|_| plan(1))?)
+                Runtime::General(plan(batch).or_else(|_| plan(1))?)
             }
         };
-        match model.outputs() {
-            1 | 2 => Ok(model),
-            count => Err(ModelError::Outputs(count)),
+        let outputs = match &runtime {
+            Runtime::Fused(network) => network.outputs(),
+            Runtime::General(plan) => plan.outputs(),
+        };
+        if !(1..=2).contains(&outputs) {
+            return Err(ModelError::Outputs(outputs));
         }
-    }
-
-    pub fn outputs(&self) -> usize {
-        match self {
-            Self::Fused(network) => network.outputs(),
-            Self::General(plan) => plan.outputs(),
-        }
+        let numbered = || (proto.model_version != 0).then(|| proto.model_version.to_string());
+        Ok(Self { runtime, version: metadata(proto, "version").map(Into::into).or_else(numbered) })
     }
 }
 
@@ -162,8 +168,8 @@ fn check_wiring(graph: &GraphProto) -> Result<(), ModelError> {
     }
 }
 
-fn stated_rate_hz(proto: &ModelProto) -> Option<f64> {
-    proto.metadata_props.iter().find(|entry| entry.key == "rate_hz")?.value.parse().ok()
+fn metadata<'a>(proto: &'a ModelProto, key: &str) -> Option<&'a str> {
+    proto.metadata_props.iter().find(|entry| entry.key == key).map(|entry| &*entry.value)
 }
 
 /// The batch size, if the model fixes it, and the shape of one window, which is `samples` long

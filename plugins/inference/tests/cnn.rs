@@ -60,7 +60,7 @@ fn both_runtimes_agree_with_onnxruntime() {
     assert!(expected.iter().any(|&p| p < 0.1) && expected.iter().any(|&p| p > 0.5));
     for (fused, runtime) in [(true, "fused"), (false, "tract")] {
         let node = scores(cnn(windows_spec(250, SAMPLES)).param("fused", fused), &frames);
-        assert_eq!(node.notices(), [Notice::Report("runtime".into(), runtime.into())]);
+        assert_eq!(node.notices()[0], Notice::Report("runtime".into(), runtime.into()));
         let found = &node.output("out").values;
         assert_eq!(found.len(), expected.len());
         assert!(found.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-4), "{found:?}");
