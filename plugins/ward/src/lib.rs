@@ -1,3 +1,16 @@
-//! Several patients on one amplifier.
+//! Several patients on one amplifier, through a bank of MAX4707 analog switches.
 
-saltus_sdk::export!();
+mod aligner;
+mod census;
+mod continuity;
+mod cycle;
+mod demux;
+mod header;
+mod router;
+mod settings;
+mod simulator;
+mod sync;
+#[cfg(test)]
+mod tests;
+
+saltus_sdk::export!(demux::Demux, simulator::Simulator);
