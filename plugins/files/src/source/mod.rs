@@ -71,6 +71,7 @@ pub struct FileSource {
     /// By onset.
     events: Vec<Event>,
     block_steps: u64,
+    is_paced: bool,
 }
 
 /// The position of the `annotations` output, which lies between the first stream and the others.
@@ -118,18 +119,24 @@ impl Node for FileSource {
             setup.output(&format!("other_{number}"), stream.spec.clone());
         }
         let values_hz: f64 = streams.iter().map(|s| s.spec.rate.hz() * s.spec.width() as f64).sum();
-        let block_s = match setup.run().is_paced() {
+        let is_paced = setup.run().is_paced();
+        let block_s = match is_paced {
             true => PACED_BLOCK_S,
             false => (BLOCK_VALUES as f64 / values_hz).min(10.0),
         };
         let block_steps = params.block_samples.unwrap_or(spec.rate.steps_in(block_s).max(1) as u64);
-        Ok((Self { path: params.path, feed, streams, events, block_steps }, ()))
+        Ok((Self { path: params.path, feed, streams, events, block_steps, is_paced }, ()))
     }
 
     fn process(&mut self, _: &mut (), io: &mut Io) -> Result<()> {
         let (rate, steps) = (self.streams[0].spec.rate, self.streams[0].steps);
         let first = io.output_at(0).index();
-        let end = steps.min(first + self.block_steps);
+        let mut end = steps.min(first + self.block_steps);
+        if !self.is_paced {
+            // A pause of days is passed in one block.
+            let mut later = stretch::within(&self.streams[0].stretches, first..steps);
+            end = end.max(later.next().map_or(steps, |stretch| stretch.first));
+        }
         let (until, is_last) = (rate.time_of(end), end == steps);
         for stream in 0..self.streams.len() {
             let Stream { spec, steps, .. } = &self.streams[stream];

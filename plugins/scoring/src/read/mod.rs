@@ -139,7 +139,7 @@ fn annotations(reader: &Reader, selection: &Selection) -> Labels {
 
 fn log(path: &Path, selection: &Selection) -> Result<Labels, Box<dyn std::error::Error>> {
     let mut labels = Labels::default();
-    let mut unfinished = 0;
+    let (mut unfinished, mut paused_until_s) = (0, 0.0_f64);
     for (line, number) in BufReader::new(File::open(path)?).lines().zip(1..) {
         let line = line?;
         if line.trim().is_empty() {
@@ -159,8 +159,11 @@ fn log(path: &Path, selection: &Selection) -> Result<Labels, Box<dyn std::error:
                 .add(seizure, patient, selection)
                 .map_err(|cause| format!("line {number}: {cause}"))?;
             unfinished += usize::from(event["ongoing"] == true);
-        } else if kind == "gap" && event["cause"] == "lost" {
-            labels.paused_s += field("duration")?;
+        } else if kind == "gap" && event["samples"].is_u64() {
+            // A source with several ports tells of each pause once for each.
+            let (onset_s, duration_s) = (field("onset")?, field("duration")?);
+            labels.paused_s += (onset_s + duration_s - onset_s.max(paused_until_s)).max(0.0);
+            paused_until_s = paused_until_s.max(onset_s + duration_s);
         }
     }
     if unfinished > 0 {
