@@ -1,1 +1,5 @@
-fn main() {}
+//! Rebuilds the program when a file is added to the graphs that it embeds.
+
+fn main() {
+    println!("cargo::rerun-if-changed=graphs");
+}

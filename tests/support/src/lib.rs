@@ -1,5 +1,6 @@
 //! Drives the built program, and the Python peers, from tests.
 
+mod cargo;
 mod places;
 mod process;
 mod workspace;
@@ -9,6 +10,7 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
+pub use cargo::{cargo, plugin_target_dir};
 pub use places::{project, python_program, shared};
 pub use process::{Finished, Running};
 pub use serde_json::{Value, json};

@@ -1,0 +1,20 @@
+//! `saltus demo`
+
+use super::run::{Run, RunOptions};
+use crate::failure::Outcome;
+use crate::options::GraphOptions;
+
+#[derive(clap::Args)]
+pub struct Demo {
+    #[command(flatten)]
+    options: RunOptions,
+}
+
+impl Demo {
+    pub fn run(self) -> Outcome {
+        say!("The patient in this demo is simulated, and will soon have an absence seizure.");
+        say!("When Saltus finds it, a test command is spoken. The run ends by itself.\n");
+        let graph = GraphOptions { graph: "saltus:demo.yaml".into(), ..GraphOptions::default() };
+        Run { graph, options: self.options }.run()
+    }
+}

@@ -1,0 +1,41 @@
+//! The ways in which a command does not succeed, and their exit statuses.
+
+use std::process::ExitCode;
+
+use saltus_engine::{Problem, Problems};
+
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+pub enum Failure {
+    /// The command line or the graph was refused, and nothing was done.
+    Refused(Problems),
+    /// The work was begun and went wrong.
+    Failed(String),
+}
+
+impl Failure {
+    pub fn report(self) -> ExitCode {
+        match self {
+            Self::Refused(problems) => {
+                complain!("{problems}");
+                ExitCode::from(2)
+            }
+            Self::Failed(cause) => {
+                complain!("error: {cause}");
+                ExitCode::FAILURE
+            }
+        }
+    }
+}
+
+impl From<Problems> for Failure {
+    fn from(problems: Problems) -> Self {
+        Self::Refused(problems)
+    }
+}
+
+impl From<Problem> for Failure {
+    fn from(problem: Problem) -> Self {
+        Self::Refused(problem.into())
+    }
+}

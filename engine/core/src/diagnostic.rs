@@ -1,0 +1,131 @@
+//! Problems found before a run, each with its place in a file.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+/// A text that values come from: a graph file, or one `--set`.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Origin {
+    pub name: String,
+    /// What its relative paths start from.
+    pub dir: PathBuf,
+}
+
+/// Where something was written.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Place {
+    pub(crate) origin: Arc<Origin>,
+    /// From 1; 0 for the origin as a whole.
+    pub(crate) line: u64,
+    pub(crate) column: u64,
+}
+
+impl Place {
+    pub(crate) fn whole(name: impl Into<String>, dir: impl Into<PathBuf>) -> Self {
+        let origin = Arc::new(Origin { name: name.into(), dir: dir.into() });
+        Self { origin, line: 0, column: 0 }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.line {
+            0 => f.write_str(&self.origin.name),
+            line => write!(f, "{}:{line}:{}", self.origin.name, self.column),
+        }
+    }
+}
+
+/// One reason why a graph cannot run.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Problem {
+    /// The cause.
+    pub message: String,
+    /// Where it is.
+    pub place: Option<Place>,
+    /// What to do about it.
+    pub help: Option<String>,
+}
+
+impl Problem {
+    /// A problem that belongs to no line of a graph.
+    pub fn new(message: impl Into<String>) -> Self {
+        Self { message: message.into(), place: None, help: None }
+    }
+
+    pub(crate) fn at(place: &Place, message: impl Into<String>) -> Self {
+        Self { place: Some(place.clone()), ..Self::new(message) }
+    }
+
+    /// Adds advice.
+    pub fn help(self, help: impl Into<String>) -> Self {
+        Self { help: Some(help.into()), ..self }
+    }
+
+    /// Advises the likeliest of the known names, or else lists them.
+    pub fn suggest<'a>(self, wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+        let known: Vec<_> = known.into_iter().collect();
+        match saltus_sdk::closest(wrong, known.iter().copied()) {
+            Some(meant) => self.help(format!("did you mean `{meant}`?")),
+            None if known.is_empty() => self.help("there are none to choose from"),
+            None => self.help(format!("choose from: {}", known.join(", "))),
+        }
+    }
+}
+
+impl fmt::Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "error: {}", self.message)?;
+        self.place.iter().try_for_each(|place| write!(f, "\n  --> {place}"))?;
+        self.help.iter().try_for_each(|help| write!(f, "\n  help: {help}"))
+    }
+}
+
+/// Every reason why a graph cannot run.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Problems(Vec<Problem>);
+
+impl Problems {
+    /// A repeated sub-graph has the same fault in each copy, which is told once.
+    pub(crate) fn push(&mut self, problem: Problem) {
+        if !self.0.contains(&problem) {
+            self.0.push(problem);
+        }
+    }
+
+    /// The problems.
+    pub fn iter(&self) -> impl Iterator<Item = &Problem> {
+        self.0.iter()
+    }
+
+    /// `value` if there is no problem, and otherwise the problems in the order of their lines.
+    pub(crate) fn or<T>(mut self, value: T) -> Result<T, Self> {
+        self.0.sort_by_key(|p| p.place.as_ref().map(|at| (at.origin.name.clone(), at.line)));
+        if self.0.is_empty() { Ok(value) } else { Err(self) }
+    }
+
+    /// The causes and their places on one line, for an event.
+    pub(crate) fn in_brief(&self) -> String {
+        let brief = |problem: &Problem| match &problem.place {
+            Some(place) => format!("{} ({place})", problem.message),
+            None => problem.message.clone(),
+        };
+        self.0.iter().map(brief).collect::<Vec<_>>().join("; ")
+    }
+}
+
+impl From<Problem> for Problems {
+    fn from(problem: Problem) -> Self {
+        Self(vec![problem])
+    }
+}
+
+impl fmt::Display for Problems {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.iter().map(Problem::to_string).collect::<Vec<_>>().join("\n\n"))
+    }
+}
+
+impl std::error::Error for Problems {}

@@ -1,0 +1,71 @@
+//! One node, in this process or in a child, behind the same calls.
+
+use std::time::Duration;
+
+use saltus_sdk::abi::{Call, Instance, Phase, Reply, Request, SavedState};
+use saltus_sdk::{Error, Result};
+
+use super::isolated::Process;
+use super::wire::{Answer, Order};
+use super::{Library, child};
+
+pub(crate) enum Host {
+    InProcess(Instance),
+    Isolated(Box<Process>),
+}
+
+fn out_of_turn() -> Error {
+    Error::new("its process gave an answer out of turn")
+}
+
+impl Host {
+    pub fn can_isolate() -> bool {
+        child::is_possible()
+    }
+
+    /// Creates a node; in a child whose calls may take `isolated` each, if that is given.
+    pub fn create(
+        library: &Library,
+        request: &Request,
+        isolated: Option<Duration>,
+    ) -> Result<(Self, Reply)> {
+        let Some(timeout) = isolated else {
+            return library
+                .plugin
+                .create(request)
+                .map(|(node, reply)| (Self::InProcess(node), reply));
+        };
+        let mut process = Process::spawn(&library.address)?;
+        let answer = process.ask(&Order::Create(serde_json::to_string(request)?))?;
+        let Answer::Created(reply) = answer else { return Err(out_of_turn()) };
+        process.set_timeout(timeout)?;
+        Ok((Self::Isolated(Box::new(process)), serde_json::from_str(&reply)?))
+    }
+
+    pub fn call(&mut self, phase: Phase, call: &mut Call<'_>) -> Result<()> {
+        match self {
+            Self::InProcess(node) => node.call(phase, call),
+            Self::Isolated(process) => match process.ask(&Order::call(phase, call))? {
+                Answer::Called(results) => results.apply(call),
+                _ => Err(out_of_turn()),
+            },
+        }
+    }
+
+    pub fn save(&mut self) -> Result<SavedState> {
+        match self {
+            Self::InProcess(node) => node.save(),
+            Self::Isolated(process) => match process.ask(&Order::Save)? {
+                Answer::Saved(state) => Ok(state),
+                _ => Err(out_of_turn()),
+            },
+        }
+    }
+
+    pub fn restore(&mut self, state: SavedState) -> Result<()> {
+        match self {
+            Self::InProcess(node) => node.restore(&state),
+            Self::Isolated(process) => process.ask(&Order::Restore(state)).map(drop),
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! The engine's end of a child process.
+
+use std::io::ErrorKind;
+use std::os::fd::AsRawFd;
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::{Child, Command};
+use std::time::Duration;
+
+use saltus_sdk::{Error, Result};
+
+use super::child;
+use super::wire::{Address, Answer, CHILD_VARIABLE, Channel, Order};
+
+/// Loading a library or a model takes longer than a block does.
+const LOAD_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// A child with a plugin loaded. It is killed when this is dropped.
+pub(crate) struct Process {
+    child: Child,
+    channel: Channel,
+    timeout: Duration,
+}
+
+/// Loads a library in a child first, where a crash does no harm.
+pub(super) fn probe(address: &Address) -> Result<()> {
+    if child::is_possible() { Process::spawn(address).map(drop) } else { Ok(()) }
+}
+
+/// This very program, even if its file has been replaced since it started.
+fn own_program() -> Result<PathBuf> {
+    let link = PathBuf::from("/proc/self/exe");
+    Ok(if link.exists() { link } else { std::env::current_exe()? })
+}
+
+impl Process {
+    pub(super) fn spawn(address: &Address) -> Result<Self> {
+        if !child::is_possible() {
+            let help = "call `saltus_engine::serve_if_child` first in `main`";
+            return Err(Error::new("this program cannot isolate nodes").help(help));
+        }
+        let (ours, theirs) = UnixStream::pair()?;
+        let socket = theirs.as_raw_fd();
+        let mut command = Command::new(own_program()?);
+        command.arg0("saltus-node").env(CHILD_VARIABLE, socket.to_string());
+        // SAFETY: `fcntl` may be called between fork and exec.
+        unsafe {
+            command.pre_exec(move || match libc::fcntl(socket, libc::F_SETFD, 0) {
+                -1 => Err(std::io::Error::last_os_error()),
+                _ => Ok(()),
+            })
+        };
+        let child =
+            command.spawn().map_err(|e| Error::new(format!("cannot start a process: {e}")))?;
+        drop(theirs);
+        let mut process = Self { child, channel: Channel::new(ours), timeout: LOAD_TIMEOUT };
+        process.set_timeout(LOAD_TIMEOUT)?;
+        process.ask(&Order::Load(address.clone()))?;
+        Ok(process)
+    }
+
+    pub(super) fn set_timeout(&mut self, timeout: Duration) -> Result<()> {
+        self.timeout = timeout;
+        self.channel.socket().set_read_timeout(Some(timeout))?;
+        Ok(self.channel.socket().set_write_timeout(Some(timeout))?)
+    }
+
+    pub(super) fn ask(&mut self, order: &Order) -> Result<Answer> {
+        match self.channel.send(order).and_then(|()| self.channel.receive()) {
+            Ok(Answer::Failed(error)) => Err(error),
+            Ok(answer) => Ok(answer),
+            Err(error) => {
+                // A process that is dying already keeps its own cause.
+                let _ = self.child.kill();
+                let status = self.child.wait()?;
+                let seconds = self.timeout.as_secs_f64();
+                Err(Error::new(match error.kind() {
+                    ErrorKind::WouldBlock | ErrorKind::TimedOut => {
+                        format!("hung for {seconds} s, and its process was killed")
+                    }
+                    _ => format!("its process crashed ({status})"),
+                }))
+            }
+        }
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        // Either fails only if the child is gone already.
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}

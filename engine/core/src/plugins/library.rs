@@ -1,0 +1,166 @@
+//! Loads a plugin's library without trusting the file to stay as it is, or to be whole.
+
+use std::io::{Read, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, LazyLock};
+
+use object::{Object, ObjectSegment};
+use saltus_sdk::abi::{Header, Plugin, SYMBOL_PREFIX};
+use saltus_sdk::{Error, Manifest, Result};
+use tempfile::TempPath;
+
+use super::isolated;
+use super::wire::Address;
+use crate::hash;
+
+/// Libraries are never unloaded, since that can crash at thread exit. Each may take keys for
+/// thread-local storage, of which a process has about 1,000.
+const MAX_LOADS: usize = 500;
+
+static LOADS: AtomicUsize = AtomicUsize::new(0);
+
+/// The linker's build id, which saves hashing the whole program.
+static PROGRAM_HASH: LazyLock<String> = LazyLock::new(|| {
+    let program = std::env::current_exe().unwrap_or_default();
+    let build_id = || {
+        let file = object::ReadCache::new(std::fs::File::open(&program).ok()?);
+        Some(hash::hex(object::File::parse(&file).ok()?.build_id().ok()??))
+    };
+    build_id().or_else(|| hash::of_file(&program).ok()).unwrap_or_default()
+});
+
+/// A plugin that is ready for use.
+#[non_exhaustive]
+pub struct Library {
+    /// What it offers.
+    pub manifest: Manifest,
+    /// Its functions.
+    pub plugin: Plugin,
+    /// The SHA-256 of its file, or the program's build id if it is built in.
+    pub hash: String,
+    /// Its file, unless it is built in.
+    pub path: Option<PathBuf>,
+    pub(super) address: Address,
+    /// Child processes load the same private copy, so it lives as long as the library.
+    _copy: Option<Arc<TempPath>>,
+}
+
+/// Why a file gave no plugin.
+pub(super) enum Refusal {
+    /// It is a whole library, of something else.
+    NoPlugin,
+    Unusable(Error),
+}
+
+impl<E: Into<Error>> From<E> for Refusal {
+    fn from(error: E) -> Self {
+        Self::Unusable(error.into())
+    }
+}
+
+impl From<&Refusal> for Error {
+    fn from(refusal: &Refusal) -> Self {
+        match refusal {
+            Refusal::NoPlugin => {
+                Error::new("it is not a Saltus plugin: it exports no plugin symbol")
+                    .help("a plugin's source has the line `export!(...)`")
+            }
+            Refusal::Unusable(error) => error.clone(),
+        }
+    }
+}
+
+impl Library {
+    pub(super) fn built_in(header: &'static Header) -> Result<Self> {
+        let plugin = Plugin::linked(header);
+        let manifest = plugin.manifest()?;
+        let address = Address::BuiltIn(manifest.name.clone());
+        Ok(Self { manifest, plugin, hash: PROGRAM_HASH.clone(), path: None, address, _copy: None })
+    }
+
+    /// Loads the plugins in a library file.
+    pub fn open(path: &Path) -> Result<Vec<Arc<Self>>> {
+        Self::load(path, &read_protected(path)?).map_err(|refusal| Error::from(&refusal))
+    }
+
+    /// Loads a private copy: the system would give the old code again for a path that it knows,
+    /// and crash when a mapped file is overwritten.
+    pub(super) fn load(path: &Path, bytes: &[u8]) -> Result<Vec<Arc<Self>>, Refusal> {
+        let symbols = plugin_symbols(bytes)?;
+        let number = LOADS.load(Ordering::Relaxed);
+        if number >= MAX_LOADS {
+            let text = format!("this run has reached its limit of {MAX_LOADS} library loads");
+            return Err(Error::new(text).help("restart the program").into());
+        }
+        let mut copy = tempfile::Builder::new().prefix(&format!("saltus-{number}-")).tempfile()?;
+        copy.write_all(bytes)?;
+        let (copy, hash) = (Arc::new(copy.into_temp_path()), hash::of_bytes(bytes));
+        let load = |symbol: String| {
+            let address = Address::File(copy.to_path_buf(), symbol.clone());
+            isolated::probe(&address)?;
+            LOADS.fetch_add(1, Ordering::Relaxed);
+            let plugin = map(&copy, &symbol)?;
+            let (manifest, hash, path) = (plugin.manifest()?, hash.clone(), Some(path.into()));
+            Ok(Arc::new(Self { manifest, plugin, hash, path, address, _copy: Some(copy.clone()) }))
+        };
+        symbols.into_iter().map(load).collect()
+    }
+}
+
+/// Refuses what every user may write to, since any of them could then run code in the engine.
+pub(super) fn check_protected(metadata: &std::fs::Metadata) -> Result<()> {
+    if metadata.permissions().mode() & 0o002 == 0 {
+        return Ok(());
+    }
+    Err(Error::new("every user may write to it").help("take that right away with `chmod o-w`"))
+}
+
+pub(super) fn read_protected(path: &Path) -> Result<Vec<u8>> {
+    let (mut file, mut bytes) = (std::fs::File::open(path)?, Vec::new());
+    check_protected(&file.metadata()?)?;
+    if let Some(folder) = path.canonicalize()?.parent() {
+        check_protected(&folder.metadata()?).map_err(|mut error| {
+            error.message = format!("every user may write to its folder {}", folder.display());
+            error
+        })?;
+    }
+    file.read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+fn plugin_symbols(bytes: &[u8]) -> Result<Vec<String>, Refusal> {
+    let broken = |cause: &dyn std::fmt::Display| {
+        Error::new(format!("it is not a whole library, perhaps half written ({cause})"))
+    };
+    let file = object::File::parse(bytes).map_err(|error| broken(&error))?;
+    if file.segments().any(|segment| segment.data().is_err()) {
+        return Err(broken(&"the file ends too soon").into());
+    }
+    let mut symbols = Vec::new();
+    for export in file.exports().map_err(|error| broken(&error))? {
+        let export = export.map_err(|error| broken(&error))?;
+        if let object::NameOrOrdinal::Name(name) = export.name() {
+            // Mach-O puts an underscore before every name.
+            let name = String::from_utf8_lossy(name.strip_prefix(b"_").unwrap_or(name));
+            symbols.extend(name.starts_with(SYMBOL_PREFIX).then(|| name.into_owned()));
+        }
+    }
+    if symbols.is_empty() { Err(Refusal::NoPlugin) } else { Ok(symbols) }
+}
+
+/// Maps a library into this process for good.
+pub(super) fn map(path: &Path, symbol: &str) -> Result<Plugin> {
+    let explain = |error: libloading::Error| {
+        let cause = std::error::Error::source(&error).map_or(error.to_string(), |e| e.to_string());
+        Error::new(format!("the system cannot load it: {cause}"))
+    };
+    // SAFETY: running a plugin's initialisers is what the user asks for by installing it.
+    let library = unsafe { libloading::Library::new(path) }.map_err(explain)?;
+    let library = std::mem::ManuallyDrop::new(library);
+    // SAFETY: only the symbol's address is taken.
+    let header = *unsafe { library.get::<*const Header>(symbol) }.map_err(explain)?;
+    // SAFETY: the symbol has the plugin prefix, and the library is never unloaded.
+    unsafe { Plugin::loaded(header) }
+}

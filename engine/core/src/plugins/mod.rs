@@ -1,0 +1,13 @@
+//! Plugins: finding them, loading them, and hosting their nodes here or in a child process.
+
+mod child;
+mod host;
+mod isolated;
+mod library;
+mod registry;
+mod wire;
+
+pub use child::serve_if_child;
+pub(crate) use host::Host;
+pub use library::Library;
+pub use registry::Registry;

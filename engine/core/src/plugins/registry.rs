@@ -1,0 +1,153 @@
+//! The node types that a program knows, and the plugin that each comes from.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use saltus_sdk::abi::Header;
+use saltus_sdk::{Error, NodeInfo};
+
+use super::library::{Library, Refusal, check_protected, read_protected};
+use crate::{Problem, Problems, hash};
+
+/// The built-in plugins and those on the plugin path. Earlier entries of the path win over later
+/// ones, and all of them over the built-in plugins.
+#[derive(Clone, Default)]
+pub struct Registry {
+    built_in: Vec<Arc<Library>>,
+    path: Vec<PathBuf>,
+    loaded: Vec<Arc<Library>>,
+    warnings: Vec<String>,
+}
+
+fn refused(what: &str, path: &Path, error: Error) -> Problem {
+    let problem =
+        Problem::new(format!("the {what} {} is refused: {}", path.display(), error.message));
+    Problem { help: error.help, ..problem }
+}
+
+impl Registry {
+    /// Loads the plugins. Each entry of `path` is a folder of libraries, or one library.
+    pub fn new(built_in: &[&'static Header], path: &[PathBuf]) -> Result<Self, Problems> {
+        let mut registry = Self { path: path.into(), ..Self::default() };
+        let mut problems = Problems::default();
+        for header in built_in {
+            match Library::built_in(header) {
+                Ok(library) => registry.built_in.push(Arc::new(library)),
+                Err(error) => problems.push(Problem::new(format!("a built-in plugin {error}"))),
+            }
+        }
+        for entry in path {
+            if let Err(error) =
+                entry.metadata().map_err(Error::from).and_then(|m| check_protected(&m))
+            {
+                let what = if entry.is_file() { "library" } else { "plugin folder" };
+                problems.push(refused(what, entry, error));
+                return Err(problems);
+            }
+        }
+        for file in registry.files() {
+            match registry.load(&file) {
+                Ok(()) => {}
+                // A build folder holds other libraries too.
+                Err(Refusal::NoPlugin) if !path.contains(&file) => {
+                    let file = file.display();
+                    registry
+                        .warnings
+                        .push(format!("{file} is left out: it is not a Saltus plugin"));
+                }
+                Err(refusal) => problems.push(refused("library", &file, (&refusal).into())),
+            }
+        }
+        registry.warn_of_rivals();
+        problems.or(registry)
+    }
+
+    fn warn_of_rivals(&mut self) {
+        let mut warnings = Vec::new();
+        for library in &self.loaded {
+            for node in &library.manifest.nodes {
+                let winner = self.find(&node.name).and_then(|(winner, _)| winner.path.as_ref());
+                if let (Some(winner), Some(loser)) = (winner, &library.path)
+                    && winner != loser
+                    && winner.parent() == loser.parent()
+                {
+                    let (name, winner, loser) = (&node.name, winner.display(), loser.display());
+                    warnings
+                        .push(format!("`{name}` is taken from {winner}, but {loser} has it too"));
+                }
+            }
+        }
+        self.warnings.extend(warnings);
+    }
+
+    /// The plugin path.
+    pub(crate) fn path(&self) -> &[PathBuf] {
+        &self.path
+    }
+
+    /// The library files that are on the path now, in order of precedence.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let is_library = |path: &PathBuf| {
+            path.extension().is_some_and(|end| end == std::env::consts::DLL_EXTENSION)
+                && !path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
+        };
+        let list = |entry: &PathBuf| {
+            let Ok(listing) = entry.read_dir() else { return vec![entry.clone()] };
+            let mut files: Vec<_> =
+                listing.flatten().map(|file| file.path()).filter(is_library).collect();
+            files.sort();
+            files
+        };
+        self.path.iter().flat_map(list).filter(|file| file.is_file()).collect()
+    }
+
+    /// The hash of the loaded version of a library file.
+    pub(crate) fn hash_of(&self, file: &Path) -> Option<&str> {
+        let library = self.loaded.iter().find(|library| library.path.as_deref() == Some(file));
+        library.map(|library| library.hash.as_str())
+    }
+
+    /// Takes the present content of a library file, or keeps the old version.
+    pub(crate) fn refresh(&mut self, file: &Path) -> Result<(), Problem> {
+        self.load(file).map_err(|refusal| refused("library", file, (&refusal).into()))
+    }
+
+    fn load(&mut self, file: &Path) -> Result<(), Refusal> {
+        let bytes = read_protected(file)?;
+        if self.hash_of(file).is_some_and(|old| old == hash::of_bytes(&bytes)) {
+            return Ok(());
+        }
+        let libraries = Library::load(file, &bytes)?;
+        self.loaded.retain(|library| library.path.as_deref() != Some(file));
+        self.loaded.extend(libraries);
+        // Libraries whose files are gone stay in use, after all the others.
+        let files = self.files();
+        let rank = |path: &PathBuf| files.iter().position(|file| file == path);
+        self.loaded
+            .sort_by_key(|library| library.path.as_ref().and_then(rank).unwrap_or(usize::MAX));
+        Ok(())
+    }
+
+    fn all(&self) -> impl Iterator<Item = (&Arc<Library>, &NodeInfo)> {
+        let libraries = self.loaded.iter().chain(&self.built_in);
+        libraries.flat_map(|library| library.manifest.nodes.iter().map(move |node| (library, node)))
+    }
+
+    /// A node type, and the plugin that provides it.
+    pub fn find(&self, node_type: &str) -> Option<(&Arc<Library>, &NodeInfo)> {
+        self.all().find(|(_, node)| node.name == node_type)
+    }
+
+    /// Every node type, by name.
+    pub fn types(&self) -> Vec<(&Arc<Library>, &NodeInfo)> {
+        let mut types: Vec<_> = self.all().collect();
+        types.sort_by_key(|(_, node)| &node.name);
+        types.dedup_by_key(|(_, node)| &node.name);
+        types
+    }
+
+    /// What was odd about the plugin path.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}

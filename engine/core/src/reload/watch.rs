@@ -1,0 +1,140 @@
+//! Tells when files have changed and then been left alone for a moment.
+//!
+//! Folders are watched instead of files, because editors and linkers replace a file by renaming. A
+//! notification is only a cue to look: what counts is a file's identity, size and times.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use crossbeam_channel::{Receiver, RecvTimeoutError, select};
+use notify::{RecommendedWatcher, RecursiveMode, Watcher as _};
+
+use crate::run::lock;
+
+/// How long files must stay as they are before they are read.
+const QUIET: Duration = Duration::from_millis(40);
+/// Network drives and folders that were deleted and made again give no notifications.
+const POLL: Duration = Duration::from_secs(2);
+
+type Stamp = Option<[i64; 6]>;
+
+fn stamp(path: &Path) -> Stamp {
+    let m = path.metadata().ok()?;
+    Some([m.ino() as i64, m.size() as i64, m.mtime(), m.mtime_nsec(), m.ctime(), m.ctime_nsec()])
+}
+
+/// The state of some files at one moment.
+#[derive(Default, PartialEq)]
+pub(super) struct Stamps(BTreeMap<PathBuf, Stamp>);
+
+impl Stamps {
+    pub fn of(files: impl IntoIterator<Item = PathBuf>) -> Self {
+        Self(files.into_iter().map(|file| (file.clone(), stamp(&file))).collect())
+    }
+
+    /// Adds those of `files` that it does not cover yet.
+    pub fn note(&mut self, files: &[PathBuf]) {
+        for file in files {
+            self.0.entry(file.clone()).or_insert_with(|| stamp(file));
+        }
+    }
+
+    /// Takes over a later state.
+    pub fn extend(&mut self, other: Self) {
+        self.0.extend(other.0);
+    }
+
+    /// The files that are new or different since `earlier`.
+    pub fn changed_since(&self, earlier: &Self) -> Vec<PathBuf> {
+        let changed = self.0.iter().filter(|(file, stamp)| earlier.0.get(*file) != Some(stamp));
+        changed.map(|(file, _)| file.clone()).collect()
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.0.keys()
+    }
+}
+
+pub(super) struct Watcher {
+    notifier: Result<RecommendedWatcher, notify::Error>,
+    cues: Receiver<()>,
+    /// Keeps the channel open if there is no notifier.
+    _cue: crossbeam_channel::Sender<()>,
+    /// The names of the files of interest. A recording next to them changes all the time.
+    names: Arc<Mutex<BTreeSet<std::ffi::OsString>>>,
+    folders: BTreeSet<(PathBuf, u64)>,
+}
+
+impl Watcher {
+    pub fn new() -> Self {
+        let ((cue, cues), names) =
+            (crossbeam_channel::bounded(1), Arc::<Mutex<BTreeSet<_>>>::default());
+        let (sender, of_interest) = (cue.clone(), names.clone());
+        let notifier = notify::recommended_watcher(move |event: notify::Result<notify::Event>| {
+            let matters = |path: &PathBuf| {
+                path.extension().is_some_and(|end| end == std::env::consts::DLL_EXTENSION)
+                    || path.file_name().is_some_and(|name| lock(&of_interest).contains(name))
+            };
+            if event.is_ok_and(|event| !event.kind.is_access() && event.paths.iter().any(matters)) {
+                // If one cue is waiting already, that is enough.
+                let _ = sender.try_send(());
+            }
+        });
+        Self { notifier, cues, _cue: cue, names, folders: BTreeSet::new() }
+    }
+
+    /// Why changes are only noticed by polling, if they are.
+    pub fn problem(&self) -> Option<String> {
+        let error = self.notifier.as_ref().err()?;
+        Some(format!("changed files are looked for every {} s only: {error}", POLL.as_secs()))
+    }
+
+    /// Watches the folders of `files` and of what they link to, and `folders` themselves.
+    pub fn aim_at<'a>(&mut self, files: impl Iterator<Item = &'a PathBuf>, folders: &[PathBuf]) {
+        let both = |file: &PathBuf| [std::path::absolute(file).ok(), file.canonicalize().ok()];
+        let files: Vec<_> = files.flat_map(both).flatten().collect();
+        *lock(&self.names) =
+            files.iter().filter_map(|file| Some(file.file_name()?.to_owned())).collect();
+        let Ok(notifier) = &mut self.notifier else { return };
+        for folder in files
+            .iter()
+            .filter_map(|file| file.parent())
+            .chain(folders.iter().map(PathBuf::as_path))
+        {
+            if let Ok(metadata) = folder.metadata()
+                && self.folders.insert((folder.into(), metadata.ino()))
+            {
+                // Polling covers a folder that cannot be watched.
+                let _ = notifier.watch(folder, RecursiveMode::NonRecursive);
+            }
+        }
+    }
+
+    /// Waits until `look` gives something other than `known` twice in a row, or `stop` closes.
+    pub fn next(
+        &self,
+        known: &Stamps,
+        look: impl Fn() -> Stamps,
+        stop: &Receiver<()>,
+    ) -> Option<Stamps> {
+        let mut seen = look();
+        while seen.changed_since(known).is_empty() {
+            select! {
+                recv(self.cues) -> _ => {}
+                recv(stop) -> _ => return None,
+                default(POLL) => {}
+            }
+            seen = look();
+        }
+        while stop.recv_timeout(QUIET) == Err(RecvTimeoutError::Timeout) {
+            let again = look();
+            if std::mem::replace(&mut seen, again) == seen {
+                return Some(seen);
+            }
+        }
+        None
+    }
+}

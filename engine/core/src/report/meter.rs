@@ -1,0 +1,79 @@
+//! Measures one node's calls, without allocating.
+
+use std::ops::Range;
+use std::time::{Duration, Instant};
+
+use hdrhistogram::Histogram;
+
+use super::Latency;
+use crate::run::Trace;
+
+/// Longer times still count, as this long in the percentiles and as they were in the maximum.
+const LONGEST_NS: u64 = 120_000_000_000;
+
+/// Times to two significant digits.
+pub(crate) struct Times {
+    histogram: Histogram<u32>,
+    max_ns: u64,
+    total_ns: u64,
+}
+
+impl Default for Times {
+    fn default() -> Self {
+        let histogram = Histogram::new_with_bounds(8, LONGEST_NS, 2).expect("the bounds are valid");
+        Self { histogram, max_ns: 0, total_ns: 0 }
+    }
+}
+
+impl Times {
+    fn record(&mut self, time: Duration) {
+        let nanos = time.as_nanos() as u64;
+        self.histogram.saturating_record(nanos);
+        (self.max_ns, self.total_ns) = (self.max_ns.max(nanos), self.total_ns + nanos);
+    }
+
+    pub fn count(&self) -> u64 {
+        self.histogram.len()
+    }
+
+    pub fn total_s(&self) -> f64 {
+        self.total_ns as f64 / 1e9
+    }
+
+    pub fn summary(&self) -> Latency {
+        let micros = |nanos: u64| nanos.min(self.max_ns) as f64 / 1e3;
+        let at = |quantile| micros(self.histogram.value_at_quantile(quantile));
+        Latency { p50: at(0.5), p99: at(0.99), max: micros(self.max_ns) }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Meter {
+    pub queue: Times,
+    pub compute: Times,
+    pub swaps: Option<Times>,
+    /// For a node at the end of paths: the time from each source, by task number.
+    pub paths: Vec<(usize, Times)>,
+}
+
+impl Meter {
+    /// Notes a call whose input was `sent` then, and which ends the path in `trace`.
+    pub fn record(&mut self, call: &Range<Instant>, sent: Option<Instant>, trace: Option<Trace>) {
+        self.compute.record(call.end - call.start);
+        if let Some(sent) = sent {
+            self.queue.record(call.start - sent);
+        }
+        if let Some(Trace { source, born }) = trace {
+            let position = self.paths.binary_search_by_key(&source, |path| path.0);
+            let position = position.unwrap_or_else(|position| {
+                self.paths.insert(position, (source, Times::default()));
+                position
+            });
+            self.paths[position].1.record(call.end - born);
+        }
+    }
+
+    pub fn record_swap(&mut self, pause: Duration) {
+        self.swaps.get_or_insert_default().record(pause);
+    }
+}

@@ -1,0 +1,207 @@
+//! An edge: a bounded lock-free ring of shared blocks, and what happens when it is full.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering, fence};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use ringbuf::traits::{Consumer, Observer, Producer, Split};
+use ringbuf::{HeapCons, HeapProd, HeapRb};
+
+use super::block::Block;
+use super::lock;
+use super::task::Task;
+use crate::PortId;
+
+const RING_BLOCKS: usize = 32;
+/// An edge that holds its producer back counts as full at this size, or at two blocks.
+const RING_BYTES: usize = 1 << 19;
+/// The most that a live edge queues behind its ring.
+const BACKLOG_BYTES: usize = 256 << 20;
+
+/// What an edge does when its consumer falls behind.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Overflow {
+    /// Holds the producer back.
+    Wait,
+    /// Drops steps that have waited this long.
+    DropAfter(Duration),
+}
+
+/// What both ends of an edge, and the stats, can see.
+pub(crate) struct Link {
+    pub from: PortId,
+    pub to: PortId,
+    pub dropped_steps: AtomicU64,
+    /// Whether it only feeds a journal.
+    pub is_journal: bool,
+    overflow: Overflow,
+    wants_room: AtomicBool,
+    is_closed: AtomicBool,
+    /// The backlog of a producer that has finished, which comes after the ring's blocks.
+    estate: Mutex<VecDeque<Arc<Block>>>,
+    has_estate: AtomicBool,
+}
+
+impl Link {
+    pub fn new(from: PortId, to: PortId, is_journal: bool, overflow: Overflow) -> Arc<Self> {
+        let (dropped_steps, wants_room, is_closed, estate, has_estate) = Default::default();
+        Arc::new(Self {
+            from,
+            to,
+            dropped_steps,
+            is_journal,
+            overflow,
+            wants_room,
+            is_closed,
+            estate,
+            has_estate,
+        })
+    }
+
+    /// Whether the consumer has let go of it.
+    pub fn is_closed(&self) -> bool {
+        self.is_closed.load(Ordering::Acquire)
+    }
+}
+
+pub(super) fn edge(
+    link: Arc<Link>,
+    producer: Arc<Task>,
+    consumer: Arc<Task>,
+) -> (Sender, Receiver) {
+    let (head, tail) = HeapRb::new(RING_BLOCKS).split();
+    let (backlog, backlog_bytes, block_bytes, has_sent) = Default::default();
+    let sender = Sender {
+        ring: head,
+        backlog,
+        backlog_bytes,
+        block_bytes,
+        has_sent,
+        link: link.clone(),
+        consumer,
+    };
+    (sender, Receiver { ring: tail, has_taken: false, link, producer })
+}
+
+pub(super) struct Sender {
+    ring: HeapProd<Arc<Block>>,
+    /// What did not fit in the ring. Only the producer touches it.
+    backlog: VecDeque<Arc<Block>>,
+    backlog_bytes: usize,
+    block_bytes: usize,
+    has_sent: bool,
+    pub link: Arc<Link>,
+    consumer: Arc<Task>,
+}
+
+impl Sender {
+    pub fn send(&mut self, block: &Arc<Block>) {
+        self.block_bytes = block.bytes();
+        self.has_sent = true;
+        if self.backlog.is_empty() && self.ring.try_push(block.clone()).is_ok() {
+            return;
+        }
+        self.backlog_bytes += block.bytes();
+        self.backlog.push_back(block.clone());
+        if let Overflow::DropAfter(limit) = self.link.overflow {
+            // The consumer finds the hole in the indices, and counts it.
+            while let Some(at) = self.backlog.iter().position(|old| old.may_be_dropped())
+                && (block.mark.sent - self.backlog[at].mark.sent > limit
+                    || self.backlog_bytes > BACKLOG_BYTES)
+            {
+                self.backlog_bytes -= self.backlog.remove(at).map_or(0, |old| old.bytes());
+            }
+        }
+    }
+
+    /// Whether the producer may make another block. If not, the consumer will wake it.
+    pub fn has_room(&mut self) -> bool {
+        let is_flushed = self.backlog.is_empty() || self.or_ask_for_room(Self::try_flush);
+        let is_roomy = |sender: &mut Self| {
+            let blocks = sender.ring.occupied_len();
+            blocks < 2 || (blocks < RING_BLOCKS && blocks * sender.block_bytes < RING_BYTES)
+        };
+        self.link.overflow != Overflow::Wait || (is_flushed && self.or_ask_for_room(is_roomy))
+    }
+
+    fn try_flush(&mut self) -> bool {
+        while !self.ring.is_full()
+            && let Some(block) = self.backlog.pop_front()
+        {
+            self.backlog_bytes -= block.bytes();
+            self.has_sent = true;
+            assert!(self.ring.try_push(block).is_ok(), "only this end fills the ring");
+        }
+        self.backlog.is_empty()
+    }
+
+    /// The fence pairs with the one in [`Receiver::producer_to_wake`]: either the second try sees
+    /// the room, or the consumer sees the request.
+    fn or_ask_for_room(&mut self, attempt: impl Fn(&mut Self) -> bool) -> bool {
+        attempt(self) || {
+            self.link.wants_room.store(true, Ordering::Relaxed);
+            fence(Ordering::SeqCst);
+            attempt(self)
+        }
+    }
+
+    /// Leaves the edge for good, and the backlog with the consumer.
+    pub fn hand_over(self) {
+        *lock(&self.link.estate) = self.backlog;
+        self.link.has_estate.store(true, Ordering::Release);
+        self.consumer.wake();
+    }
+
+    pub fn consumer_to_wake(&mut self) -> Option<&Arc<Task>> {
+        std::mem::take(&mut self.has_sent).then_some(&self.consumer)
+    }
+}
+
+pub(super) struct Receiver {
+    ring: HeapCons<Arc<Block>>,
+    has_taken: bool,
+    pub link: Arc<Link>,
+    producer: Arc<Task>,
+}
+
+impl Receiver {
+    /// The next block. A live consumer that is too late for it skips to the newest, which gives it
+    /// one long gap and then fresh signal, instead of ever older scraps.
+    pub fn take(&mut self) -> Option<Arc<Block>> {
+        // Read first: once it is set, the ring gets nothing more.
+        let has_estate = self.link.has_estate.load(Ordering::Acquire);
+        let Some(mut block) = self.ring.try_pop() else {
+            return has_estate.then(|| lock(&self.link.estate).pop_front()).flatten();
+        };
+        self.has_taken = true;
+        if let Overflow::DropAfter(limit) = self.link.overflow
+            && !self.ring.is_empty()
+            && block.mark.sent.elapsed() > limit
+        {
+            while block.may_be_dropped()
+                && let Some(newer) = self.ring.try_pop()
+            {
+                block = newer;
+            }
+        }
+        Some(block)
+    }
+
+    pub fn producer_to_wake(&mut self) -> Option<&Arc<Task>> {
+        if !std::mem::take(&mut self.has_taken) {
+            return None;
+        }
+        fence(Ordering::SeqCst);
+        let wants_room = &self.link.wants_room;
+        (wants_room.load(Ordering::Relaxed) && wants_room.swap(false, Ordering::Relaxed))
+            .then_some(&self.producer)
+    }
+}
+
+impl Drop for Receiver {
+    fn drop(&mut self) {
+        self.link.is_closed.store(true, Ordering::Release);
+        self.producer.wake();
+    }
+}

@@ -1,0 +1,137 @@
+//! Delivers events to journals, and events and warnings to whoever is watching the run.
+
+use std::collections::{HashSet, VecDeque};
+use std::sync::{Arc, Mutex};
+
+use abi_stable::std_types::RString;
+use crossbeam_channel::{Receiver, Sender};
+use saltus_sdk::Event;
+use serde_json::{Map, Value};
+
+use super::block::{BEFORE_START, Letter, Trace};
+use super::lock;
+use super::task::Task;
+use crate::plan::tags_agree;
+use crate::{PlannedNode, PortId};
+
+/// How many earlier messages a new watcher gets.
+const HISTORY: usize = 2000;
+/// How many warnings are kept for the stats.
+const WARNINGS: usize = 1000;
+
+/// Something that a run has to tell.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Message {
+    /// A notice of an event, from a node or from the engine.
+    Event(Event),
+    /// A warning, with the id of the node that gave it.
+    Warning(String, String),
+}
+
+struct Subscriber {
+    task: Arc<Task>,
+    ports: HashSet<PortId>,
+    tags: Map<String, Value>,
+}
+
+#[derive(Default)]
+struct Listeners {
+    journals: Vec<Subscriber>,
+    watchers: Vec<Sender<Message>>,
+    history: VecDeque<Message>,
+    warnings: Vec<(String, String)>,
+    is_closed: bool,
+}
+
+pub(crate) struct Hub {
+    /// At full speed the events of ports reach journals over edges, to be joined by time.
+    is_paced: bool,
+    listeners: Mutex<Listeners>,
+}
+
+pub(super) fn to_json(event: &Event) -> RString {
+    serde_json::to_string(event).expect("an event has text keys").into()
+}
+
+impl Hub {
+    pub fn new(is_paced: bool) -> Self {
+        Self { is_paced, listeners: Mutex::default() }
+    }
+
+    pub fn set_journals<'a>(&self, nodes: impl Iterator<Item = (&'a PlannedNode, &'a Arc<Task>)>) {
+        let subscriber = |(node, task): (&PlannedNode, &Arc<Task>)| {
+            let ports = node.journal.as_ref()?.sources.iter().cloned().collect();
+            Some(Subscriber { task: task.clone(), ports, tags: node.tags.clone() })
+        };
+        lock(&self.listeners).journals = nodes.filter_map(subscriber).collect();
+    }
+
+    /// Tells of an event of `port`, or of one of the engine's own. Gives it as JSON.
+    pub fn post(&self, event: Event, port: Option<&PortId>, trace: Option<Trace>) -> RString {
+        let json = to_json(&event);
+        let order =
+            if self.is_paced { BEFORE_START } else { event.at.min(super::block::LAST_MOMENT) };
+        let mut listeners = lock(&self.listeners);
+        for journal in &listeners.journals {
+            let is_for_it = match port {
+                Some(port) => self.is_paced && journal.ports.contains(port),
+                None => tags_agree(&journal.tags, &event.fields),
+            };
+            if is_for_it {
+                journal.task.deliver(Letter { order, json: json.clone() }, trace);
+            }
+        }
+        listeners.tell(Message::Event(event));
+        json
+    }
+
+    pub fn warn(&self, node: &str, text: String) {
+        let mut listeners = lock(&self.listeners);
+        if listeners.warnings.len() < WARNINGS {
+            listeners.warnings.push((node.into(), text.clone()));
+        }
+        listeners.tell(Message::Warning(node.into(), text));
+    }
+
+    pub fn warnings(&self) -> Vec<(String, String)> {
+        lock(&self.listeners).warnings.clone()
+    }
+
+    pub fn subscribe(&self) -> Receiver<Message> {
+        let (sender, receiver) = crossbeam_channel::unbounded();
+        let mut listeners = lock(&self.listeners);
+        let is_heard = listeners.history.iter().all(|message| sender.send(message.clone()).is_ok());
+        if is_heard && !listeners.is_closed {
+            listeners.watchers.push(sender);
+        }
+        receiver
+    }
+
+    /// Ends every subscription.
+    pub fn close(&self) {
+        let mut listeners = lock(&self.listeners);
+        listeners.is_closed = true;
+        listeners.watchers.clear();
+        listeners.journals.clear();
+    }
+}
+
+impl Listeners {
+    fn tell(&mut self, message: Message) {
+        self.watchers.retain(|watcher| watcher.send(message.clone()).is_ok());
+        if self.history.len() == HISTORY {
+            // A watcher that comes late must still learn of a fault that goes on.
+            let is_open = |old: &Message| match old {
+                Message::Event(began) if began.phase == saltus_sdk::Phase::Began => {
+                    let ends = |later: &Message| matches!(later, Message::Event(e) if !e.is_first() && e.is_same_as(began));
+                    !self.history.iter().any(ends)
+                }
+                _ => false,
+            };
+            let oldest = self.history.iter().take(HISTORY / 2).position(|old| !is_open(old));
+            self.history.remove(oldest.unwrap_or(0));
+        }
+        self.history.push_back(message);
+    }
+}

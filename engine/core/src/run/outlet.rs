@@ -1,0 +1,181 @@
+//! One output of a node: turns what a call appended into a block for every consumer.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use crossbeam_channel::TrySendError;
+use saltus_sdk::abi::RawOutput;
+use saltus_sdk::{Error, Event, Gap, OpenEvents, Result, Spec, Time};
+
+use super::block::{BEFORE_START, LAST_MOMENT, Letter, Pool, Postmark};
+use super::edge::{Link, Sender, edge};
+use super::hub::Hub;
+use super::inlet::Inlet;
+use super::task::Task;
+use crate::PortId;
+
+/// Steps of a tapped port: all with values, or all a gap.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Chunk {
+    /// The first step's index. It jumps where the reader was too slow.
+    pub index: u64,
+    /// The number of steps.
+    pub steps: u64,
+    /// Why they have no values, if they have none.
+    pub gap: Option<Gap>,
+    /// The values, step after step.
+    pub values: Vec<f32>,
+}
+
+pub(crate) struct Outlet {
+    pub id: PortId,
+    pub spec: Spec,
+    width: usize,
+    /// The next step's index.
+    pub index: u64,
+    /// Every event up to here has been sent.
+    progress: Time,
+    pub(super) open: OpenEvents,
+    pub(super) senders: Vec<Sender>,
+    pub(super) taps: Vec<crossbeam_channel::Sender<Chunk>>,
+    pool: Pool,
+    /// The mark of the stream's last block, once that has been sent.
+    last_mark: Option<Postmark>,
+}
+
+impl Outlet {
+    /// An output whose stream starts at `start`, or else with the run.
+    pub fn new(id: PortId, spec: &Spec, start: Option<Time>) -> Self {
+        let progress = start.unwrap_or(BEFORE_START);
+        let index = if spec.is_dense() { spec.rate.steps_by(progress) } else { 0 };
+        let (open, senders, taps, pool, last_mark) = Default::default();
+        let (spec, width) = (spec.clone(), spec.width());
+        Self { id, spec, width, index, progress, open, senders, taps, pool, last_mark }
+    }
+
+    /// What has been sent reaches to here.
+    pub fn sent_until(&self) -> Time {
+        if self.spec.is_dense() { self.spec.rate.time_of(self.index) } else { self.progress }
+    }
+
+    /// Adds an edge, which carries whatever is sent from now on.
+    pub fn connect(
+        &mut self,
+        link: Arc<Link>,
+        slot: usize,
+        from: &Arc<Task>,
+        to: &Arc<Task>,
+    ) -> Inlet {
+        let (mut sender, receiver) = edge(link, from.clone(), to.clone());
+        match self.last_mark {
+            Some(mark) => sender.send(Pool::default().next(mark, |_| {})),
+            None => self.senders.push(sender),
+        }
+        Inlet::new(receiver, slot, &self.spec)
+    }
+
+    /// Refuses what does not suit the port's kind, before any of a call's outputs is sent.
+    pub(super) fn check(&self, raw: &RawOutput) -> Result<()> {
+        let with_values = raw.stretches.iter().filter(|stretch| stretch.gap == 0);
+        let values = with_values.map(|stretch| stretch.steps as usize * self.width).sum::<usize>();
+        let fits = match self.spec.is_dense() {
+            true => raw.events.is_empty() && values == raw.values.len(),
+            false => raw.stretches.is_empty(),
+        };
+        let (port, kind) = (&self.id.port, self.spec.kind);
+        fits.then_some(())
+            .ok_or_else(|| Error::new(format!("wrote something other than {kind} to `{port}`")))
+    }
+
+    /// Sends and empties `raw`.
+    pub(super) fn publish(&mut self, raw: &mut RawOutput, mut mark: Postmark, hub: &Hub) {
+        let mut letters = Vec::new();
+        let has_news = if self.spec.is_dense() {
+            self.feed_taps(raw);
+            !raw.stretches.is_empty()
+        } else {
+            mark.progress = mark.progress.max(self.progress);
+            if !raw.events.is_empty() {
+                letters = self.stamp(raw, &mark, hub);
+            }
+            std::mem::replace(&mut self.progress, mark.progress) < mark.progress
+                || !letters.is_empty()
+        };
+        let steps = std::mem::replace(&mut self.index, raw.index)..raw.index;
+        if (has_news || mark.end.is_some()) && !self.senders.is_empty() {
+            let block = self.pool.next(mark, |block| {
+                std::mem::swap(&mut block.values, &mut raw.values);
+                std::mem::swap(&mut block.stretches, &mut raw.stretches);
+                block.letters.append(&mut letters);
+                block.steps = steps;
+            });
+            self.senders.iter_mut().for_each(|sender| sender.send(block));
+        }
+        if mark.end.is_some() {
+            self.last_mark = Some(mark);
+            self.taps.clear();
+        }
+        raw.clear();
+    }
+
+    /// Gives each event its node, its tags and its place in time, and tells the hub.
+    fn stamp(&mut self, raw: &RawOutput, mark: &Postmark, hub: &Hub) -> Vec<Letter> {
+        let parse = |json: &abi_stable::std_types::RString| {
+            let unreadable =
+                |error| hub.warn(&self.id.node, format!("sent an unreadable event: {error}"));
+            serde_json::from_str::<Event>(json).map_err(unreadable).ok()
+        };
+        let mut events: Vec<_> = raw.events.iter().filter_map(parse).collect();
+        events.sort_by_key(|event| event.at);
+        let earliest = if mark.end.is_some() { mark.progress } else { self.progress + Time(1) };
+        let letter = |mut event: Event| {
+            if event.node.is_empty() {
+                event.node.clone_from(&self.id.node);
+            }
+            for (tag, value) in &self.spec.tags {
+                event.fields.entry(tag).or_insert_with(|| value.clone());
+            }
+            self.open.note(&mut event);
+            let order = event.at.max(earliest).min(mark.progress);
+            Letter { order, json: hub.post(event, Some(&self.id), mark.trace) }
+        };
+        events.into_iter().map(letter).collect()
+    }
+
+    /// Taps get copies, so that a slow reader holds no block of the pool.
+    fn feed_taps(&mut self, raw: &RawOutput) {
+        if self.taps.is_empty() {
+            return;
+        }
+        let (mut index, mut rest) = (self.index, raw.values.as_slice());
+        for stretch in &raw.stretches {
+            let (steps, gap) = (stretch.steps, Gap::from_code(stretch.gap));
+            let values;
+            (values, rest) =
+                rest.split_at(if gap.is_some() { 0 } else { steps as usize * self.width });
+            self.taps.retain(|tap| {
+                let sent = tap.try_send(Chunk { index, steps, gap, values: values.into() });
+                !matches!(sent, Err(TrySendError::Disconnected(_)))
+            });
+            index += steps;
+        }
+    }
+
+    /// Ends a stream that a reload has replaced. Its consumers are about to switch edges too.
+    pub(super) fn end(&mut self, end: Time, sent: Instant, hub: &Hub) {
+        let mut raw = RawOutput { index: self.index, ..RawOutput::default() };
+        let mark =
+            Postmark { progress: LAST_MOMENT, lag: Time::ZERO, trace: None, sent, end: Some(end) };
+        self.publish(&mut raw, mark, hub);
+        self.senders.drain(..).for_each(Sender::hand_over);
+    }
+
+    /// Ends the events that a node has left open and can no longer end itself.
+    pub(super) fn interrupt_events(&mut self, raw: &mut RawOutput, at: Time) {
+        let open = self.open.clone().end_all(at).collect::<Vec<_>>();
+        raw.events.extend(
+            open.into_iter().map(|event| super::hub::to_json(&event.with("interrupted", true))),
+        );
+    }
+}

@@ -1,0 +1,334 @@
+//! A running node: decides its next call, and sends on what the call made.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+use saltus_sdk::abi::Phase;
+use saltus_sdk::{Gap, Result, Time};
+
+use super::block::{LAST_MOMENT, Postmark};
+use super::edge::Sender;
+use super::health::Health;
+use super::inlet::Inlet;
+use super::job::{Job, Outcome};
+use super::join::{Intake, Join, Readiness};
+use super::outlet::Outlet;
+use super::shared::{Rank, Shared};
+use super::source::SourceClock;
+use super::swap::Change;
+use super::task::{Task, Turn};
+use super::work::Work;
+use crate::PlannedNode;
+use crate::plugins::Host;
+use crate::report::Meter;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Life {
+    Starting,
+    Running,
+    /// It has failed, and is restarted when its input reaches this time.
+    Resting(Time),
+    /// It has failed for good. Its inputs are drained, and its outputs are gaps.
+    Failed,
+    /// It has sent its last blocks.
+    Closing,
+    Done,
+}
+
+pub(super) enum Next {
+    Job(Job),
+    /// Something was done without the node, so look again.
+    Again,
+    Leave(Turn),
+}
+
+pub(super) const IDLE: Next = Next::Leave(Turn::Idle);
+
+pub(crate) struct Station {
+    pub node: Arc<PlannedNode>,
+    pub life: Life,
+    pub join: Join,
+    pub outlets: Vec<Outlet>,
+    pub health: Health,
+    pub meter: Meter,
+    /// Set for a source.
+    pub(super) clock: Option<SourceClock>,
+    /// A reload that waits for its moment.
+    pub(super) change: Option<Box<Change>>,
+    /// Whether a reload has removed it. It goes on until its consumers have let go.
+    pub is_removed: bool,
+    /// Missing while a worker has it.
+    pub(super) work: Option<Box<Work>>,
+    /// Counts the loans of `work`.
+    pub(super) serial: u64,
+    pub(super) intake: Intake,
+    is_finishing: bool,
+}
+
+impl Station {
+    pub(super) fn new(node: Arc<PlannedNode>) -> Self {
+        Self {
+            life: Life::Starting,
+            join: Join::default(),
+            outlets: Vec::new(),
+            health: Health::default(),
+            meter: Meter::default(),
+            clock: node.info.pace.map(SourceClock::new),
+            change: None,
+            is_removed: false,
+            work: Some(Box::default()),
+            serial: 0,
+            intake: Intake::default(),
+            is_finishing: false,
+            node,
+        }
+    }
+
+    /// Gives a new node its instance and its ports. `start` is set if it joins in mid-stream.
+    pub(super) fn fit_out(
+        &mut self,
+        host: Option<Host>,
+        mut inlets: Vec<Inlet>,
+        outlets: Vec<Outlet>,
+        start: Option<Time>,
+    ) {
+        if let Some(start) = start {
+            inlets.iter_mut().for_each(|inlet| inlet.start_after(start));
+            (self.join.reached, self.join.until) = (start, start.max(Time::ZERO));
+            self.clock.iter_mut().for_each(|clock| clock.reached = start);
+        }
+        self.join.set_inlets(inlets);
+        (self.work, self.outlets) = (Some(Work::new(host, &self.node, &outlets)), outlets);
+    }
+
+    pub(super) fn work(&mut self) -> &mut Work {
+        self.work.as_mut().expect("one worker at a time has a turn")
+    }
+
+    pub(super) fn lend_work(&mut self) -> (Box<Work>, u64) {
+        self.serial += 1;
+        (self.work.take().expect("one worker at a time has a turn"), self.serial)
+    }
+
+    /// Refuses work that the watchdog has written off.
+    pub(super) fn take_back(&mut self, work: Box<Work>, serial: u64) -> bool {
+        if serial != self.serial {
+            // Dropping it would call into a node that has hung once already.
+            std::mem::forget(work);
+            return false;
+        }
+        self.work = Some(work);
+        true
+    }
+
+    /// The signal time that the node has got to.
+    pub(super) fn until(&self, shared: &Shared) -> Time {
+        match &self.clock {
+            Some(clock) if clock.is_main(&self.outlets) => clock.reached,
+            None if !self.join.inlets.is_empty() => self.join.until,
+            _ => shared.position(),
+        }
+    }
+
+    /// The signal time that its source had got to by then.
+    pub(super) fn now(&self, shared: &Shared) -> Time {
+        self.until(shared) + self.join.lags().1
+    }
+
+    pub(super) fn job(&mut self, job: Job, shared: &Shared) -> Next {
+        let (until, now) = (self.until(shared), self.now(shared));
+        let work = self.work();
+        (work.until, work.now) = (until, now);
+        Next::Job(job)
+    }
+
+    /// Decides what to do next. Without `may_call`, only finds out whether there is more.
+    pub(super) fn prepare(&mut self, task: &Task, shared: &Shared, may_call: bool) -> Next {
+        let (mut has_room, mut has_consumers) = (true, false);
+        for outlet in &mut self.outlets {
+            outlet.senders.retain_mut(|sender| {
+                let is_open = !sender.link.is_closed();
+                has_consumers |= is_open;
+                has_room &= !is_open || sender.has_room();
+                is_open
+            });
+        }
+        match self.life {
+            Life::Done => return IDLE,
+            Life::Closing => return self.sign_off(task, shared),
+            _ if !has_room => return IDLE,
+            Life::Starting => return self.job(Job::Call(Phase::Start), shared),
+            _ => {}
+        }
+        if let Some(next) = self.release_held_block(task, shared) {
+            return next;
+        }
+        if let Some(next) = self.prepare_change(shared) {
+            return next;
+        }
+        if self.is_removed && !has_consumers {
+            return self.finish(self.until(shared), shared);
+        }
+        if self.clock.is_some() {
+            self.prepare_source(task, shared, may_call)
+        } else {
+            self.prepare_inputs(task, shared, may_call)
+        }
+    }
+
+    fn prepare_inputs(&mut self, task: &Task, shared: &Shared, may_call: bool) -> Next {
+        if matches!(self.life, Life::Resting(until) if until <= self.until(shared)) {
+            return self.job(Job::Restart(self.node.clone()), shared);
+        }
+        let cap = self.change.as_ref().map_or(Time::END, |change| change.cut);
+        match self.join.readiness(task, cap) {
+            Readiness::Starved => {
+                self.change.iter_mut().for_each(|change| change.make_room());
+                IDLE
+            }
+            Readiness::Ended if !shared.may_finish(Rank::of(&self.node)) => IDLE,
+            // The last node before it may have posted something on its way out.
+            Readiness::Ended => match self.join.readiness(task, cap) {
+                Readiness::Ended => self.finish(
+                    self.join
+                        .end()
+                        .filter(|_| Rank::of(&self.node) != Rank::Log)
+                        .unwrap_or(shared.position()),
+                    shared,
+                ),
+                _ => Next::Again,
+            },
+            Readiness::Until(_, true) if !may_call => Next::Leave(Turn::Unfinished),
+            Readiness::Until(cut, is_for_node) => {
+                let work = self.work.as_mut().expect("one worker at a time has a turn");
+                self.intake = self.join.take(cut, work);
+                self.note_load(shared);
+                if is_for_node && self.life == Life::Running {
+                    return self.job(Job::Call(Phase::Process), shared);
+                }
+                let (node, until, is_down) =
+                    (self.node.clone(), self.join.until, self.life != Life::Running);
+                let work = self.work();
+                work.release_inputs();
+                if is_down {
+                    work.until = until;
+                    work.skip_outputs(&node, Gap::Down);
+                }
+                self.publish(Instant::now(), None, shared);
+                Next::Again
+            }
+        }
+    }
+
+    pub(super) fn finish(&mut self, end: Time, shared: &Shared) -> Next {
+        self.is_finishing = true;
+        self.join.until = end;
+        let work = self.work();
+        (work.until, work.now) = (end, end);
+        if work.host.is_some() {
+            return Next::Job(Job::Call(Phase::Finish));
+        }
+        self.close(Instant::now(), shared);
+        Next::Again
+    }
+
+    /// Whether the node has been told to finish, so that a reload comes too late for it.
+    pub(super) fn is_finishing(&self) -> bool {
+        self.is_finishing
+    }
+
+    /// Sends the streams' last blocks.
+    pub(super) fn close(&mut self, sent: Instant, shared: &Shared) {
+        let end = self.join.until;
+        self.intake = Intake::default();
+        self.end_source_gap(end, shared);
+        self.publish(sent, Some(end), shared);
+        self.life = Life::Closing;
+    }
+
+    fn sign_off(&mut self, task: &Task, shared: &Shared) -> Next {
+        self.life = Life::Done;
+        self.health.close(self.join.until, shared);
+        self.work().host = None;
+        self.join.set_inlets(Vec::new());
+        self.outlets
+            .iter_mut()
+            .flat_map(|outlet| outlet.senders.drain(..))
+            .for_each(Sender::hand_over);
+        task.vacate();
+        shared.sign_off(&self.node);
+        IDLE
+    }
+
+    /// Deals with the result of a job that ran during `span`.
+    pub(super) fn complete(
+        &mut self,
+        outcome: Outcome,
+        span: Range<Instant>,
+        task: &Task,
+        shared: &Shared,
+    ) {
+        let (phase, result) = match outcome {
+            Outcome::Called(phase, result) => (phase, result),
+            Outcome::Restarted(result) => (Phase::Start, result),
+            Outcome::Retired(result) => return self.complete_retirement(result, span.end, shared),
+            Outcome::Swapped(swapped) => return self.complete_swap(*swapped, span, task, shared),
+        };
+        self.hear_notices(shared);
+        if phase == Phase::Process {
+            let is_sink = self.outlets.iter().flat_map(|o| &o.senders).all(|s| s.link.is_journal);
+            self.meter.record(&span, self.intake.sent, self.intake.trace.filter(|_| is_sink));
+        }
+        if let Err(error) = result.and_then(|()| self.check_outputs()) {
+            return self.fail(error, true, shared);
+        }
+        match phase {
+            Phase::Finish => {
+                self.trim_source(shared);
+                return self.close(span.end, shared);
+            }
+            Phase::Start => self.come_up(shared),
+            Phase::Process => {}
+        }
+        self.send_outputs(span.end, task, shared);
+    }
+
+    pub(super) fn check_outputs(&self) -> Result<()> {
+        let outputs = self.work.iter().flat_map(|work| &work.outputs);
+        self.outlets.iter().zip(outputs).try_for_each(|(outlet, raw)| outlet.check(raw))
+    }
+
+    pub(super) fn send_outputs(&mut self, sent: Instant, task: &Task, shared: &Shared) {
+        if self.clock.is_some() {
+            self.complete_source(sent, task, shared)
+        } else {
+            self.publish(sent, None, shared)
+        }
+    }
+
+    /// Sends what is in the outputs' buffers; as the streams' last blocks if `end` is given.
+    pub(super) fn publish(&mut self, sent: Instant, end: Option<Time>, shared: &Shared) {
+        let (least_lag, greatest_lag) = self.join.lags();
+        let progress = match (&self.clock, end) {
+            (_, Some(_)) => LAST_MOMENT,
+            (Some(clock), None) => clock.reached,
+            (None, None) => (self.join.reached + least_lag).min(LAST_MOMENT),
+        };
+        let lag = greatest_lag + self.node.reply.lag;
+        let mark = Postmark { progress, lag, trace: self.intake.trace, sent, end };
+        let outputs = self.work.iter_mut().flat_map(|work| &mut work.outputs);
+        for (outlet, raw) in self.outlets.iter_mut().zip(outputs) {
+            outlet.publish(raw, mark, &shared.hub);
+        }
+    }
+
+    /// Consumers come first, so that the worker follows its block.
+    pub(super) fn for_each_neighbour_with_work(&mut self, mut visit: impl FnMut(&Arc<Task>)) {
+        let senders = self.outlets.iter_mut().flat_map(|outlet| &mut outlet.senders);
+        senders.filter_map(|sender| sender.consumer_to_wake()).for_each(&mut visit);
+        let waiting = self.change.iter_mut().flat_map(|change| change.new_inlets());
+        let inlets = self.join.inlets.iter_mut().chain(waiting);
+        inlets.filter_map(|inlet| inlet.receiver.producer_to_wake()).for_each(visit);
+    }
+}

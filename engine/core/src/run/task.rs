@@ -1,0 +1,145 @@
+//! A node as the scheduler sees it.
+
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
+use std::time::{Duration, Instant};
+
+use super::block::{Letter, Trace};
+use super::lane::Lane;
+use super::lock;
+use super::shared::Shared;
+use super::station::{Next, Station};
+
+/// At full speed a node works through short blocks for this long before the next node's turn, which
+/// spreads the cost of scheduling. Long blocks go down the chain one by one, while in the cache.
+const BURST: Duration = Duration::from_micros(20);
+
+const IDLE: u8 = 0;
+/// A worker has it, or it is in a queue.
+const BUSY: u8 = 1;
+/// Busy, and something has happened since its turn began.
+const WOKEN: u8 = 2;
+
+/// How a turn ended.
+pub(super) enum Turn {
+    /// There is nothing to do until it is woken.
+    Idle,
+    /// There is more to do.
+    Unfinished,
+    /// There is nothing to do until this moment.
+    Sleep(Instant),
+    /// The call took so long that the watchdog has replaced this worker.
+    Abandoned,
+}
+
+pub(crate) struct Task {
+    /// Its position among all tasks of the run.
+    pub number: usize,
+    /// A reload may move it to a thread of its own, once.
+    own_lane: OnceLock<Arc<Lane>>,
+    pool: Arc<Lane>,
+    state: AtomicU8,
+    /// Never locked during a plugin's call, so the watchdog and the stats can always look.
+    station: Mutex<Station>,
+    mail: Mutex<Vec<(Letter, Option<Trace>)>>,
+    pub(super) has_mail: AtomicBool,
+}
+
+impl Task {
+    /// A task that does not run until it is released.
+    pub(super) fn new(number: usize, pool: Arc<Lane>, station: Station) -> Arc<Self> {
+        let (own_lane, mail, has_mail) = Default::default();
+        let (state, station) = (AtomicU8::new(BUSY), Mutex::new(station));
+        Arc::new(Self { number, own_lane, pool, state, station, mail, has_mail })
+    }
+
+    pub(super) fn lane(&self) -> &Arc<Lane> {
+        self.own_lane.get().unwrap_or(&self.pool)
+    }
+
+    /// Gives the task a thread of its own, unless it has one.
+    pub(super) fn move_out(&self, name: &str, shared: &Arc<Shared>) {
+        if self.own_lane.get().is_none() {
+            let lane = Lane::new(name);
+            match lane.add_worker(shared, false) {
+                Ok(()) => drop(self.own_lane.set(lane)),
+                Err(error) => shared.hub.warn(name, format!("has to share a thread: {error}")),
+            }
+        }
+    }
+
+    /// Lets the task's own thread end.
+    pub(super) fn vacate(&self) {
+        self.own_lane.get().inspect(|lane| lane.close());
+    }
+
+    pub fn station(&self) -> MutexGuard<'_, Station> {
+        lock(&self.station)
+    }
+
+    /// Queues a task that is new, or whose worker has been abandoned.
+    pub(super) fn release(self: &Arc<Self>) {
+        self.lane().push(self.clone(), true);
+    }
+
+    /// Notes that there may be work. If it gives true, the caller must run or queue the task.
+    pub(super) fn claim(&self) -> bool {
+        self.state.swap(WOKEN, Ordering::AcqRel) == IDLE
+    }
+
+    pub fn wake(self: &Arc<Self>) {
+        if self.claim() {
+            self.release();
+        }
+    }
+
+    /// Gives the task up, unless it has been woken during its turn.
+    pub(super) fn try_rest(&self) -> bool {
+        self.state.compare_exchange(BUSY, IDLE, Ordering::AcqRel, Ordering::Acquire).is_ok()
+    }
+
+    pub(super) fn deliver(self: &Arc<Self>, letter: Letter, trace: Option<Trace>) {
+        let mut mail = lock(&self.mail);
+        mail.push((letter, trace));
+        self.has_mail.store(true, Ordering::Release);
+        drop(mail);
+        self.wake();
+    }
+
+    pub(super) fn take_mail(&self) -> Vec<(Letter, Option<Trace>)> {
+        let mut mail = lock(&self.mail);
+        self.has_mail.store(false, Ordering::Release);
+        std::mem::take(&mut mail)
+    }
+
+    /// Makes the node's next calls, and adds the neighbours that now have work to `claimed`.
+    pub(super) fn turn(&self, shared: &Shared, claimed: &mut Vec<Arc<Task>>) -> Turn {
+        self.state.swap(BUSY, Ordering::AcqRel);
+        let burst = if shared.run.is_paced() { Duration::ZERO } else { BURST };
+        let (mut station, mut spent) = (self.station(), Duration::ZERO);
+        let turn = loop {
+            let job = match station.prepare(self, shared, spent <= burst) {
+                Next::Job(job) => job,
+                Next::Again => continue,
+                Next::Leave(turn) => break turn,
+            };
+            let (mut work, serial) = station.lend_work();
+            drop(station);
+            let began = Instant::now();
+            let outcome = job.run(&mut work);
+            let ended = Instant::now();
+            station = self.station();
+            if !station.take_back(work, serial) {
+                return Turn::Abandoned;
+            }
+            station.complete(outcome, began..ended, self, shared);
+            spent += (ended - began).max(Duration::from_nanos(1));
+        };
+        station.for_each_neighbour_with_work(|task| {
+            if task.claim() {
+                claimed.push(task.clone());
+            }
+        });
+        turn
+    }
+}
