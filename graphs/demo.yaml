@@ -1,6 +1,5 @@
-# A simulated patient has an absence after 9 s. It is detected, the prompt is spoken, and the run
-# ends by itself.
 version: 1
+help: A simulated patient has an absence after 9 s, and the prompt is spoken
 vars:
   seed: {help: Picks the simulated patient, default: 0}
   language: {help: "Language of the prompt: en or ru", default: en}
