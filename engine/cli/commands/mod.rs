@@ -2,8 +2,10 @@
 
 mod check;
 mod demo;
+mod inspect;
 mod nodes;
 mod run;
+mod score;
 
 use crate::failure::Outcome;
 
@@ -17,6 +19,10 @@ pub enum Command {
     Check(check::Check),
     /// List the node types, or describe one
     Nodes(nodes::Nodes),
+    /// Show what is in a recording
+    Inspect(inspect::Inspect),
+    /// Compare detected seizures with a reference
+    Score(score::Score),
 }
 
 impl Command {
@@ -26,6 +32,8 @@ impl Command {
             Self::Run(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Nodes(command) => command.run(),
+            Self::Inspect(command) => command.run(),
+            Self::Score(command) => command.run(),
         }
     }
 }
