@@ -1,0 +1,30 @@
+"""`saltus batch` on two cores against one."""
+
+from collections.abc import Iterator
+
+from ..bench import Bench
+from ..figures import Figure, Row, faster
+from ..process import require
+
+FILES = 8
+
+
+def measure(bench: Bench) -> Iterator[Row]:
+    require(len(bench.cores) == 2, "this needs two cores")
+    duration_s, folder = bench.size(3600), bench.folder / "nights"
+    folder.mkdir(exist_ok=True)
+    for number in range(FILES):
+        (folder / f"night-{number}.edf").unlink(missing_ok=True)
+        (folder / f"night-{number}.edf").hardlink_to(bench.recording(duration_s))
+
+    seconds: dict[int, list[float]] = {1: [], 2: []}
+    tables = set()
+    for _ in range(bench.runs):
+        for cores, times in seconds.items():
+            times.append(bench.command(["batch", "absence", folder], cores).wall_s)
+            found = [path.read_text() for path in bench.out.glob("*/events.tsv")]
+            require(len(found) == FILES, f"{len(found)} of {FILES} files have results")
+            tables.update(found)
+    require(len(tables) == 1, "the runs found different events")
+    work = f"`batch absence`, {FILES} files of {duration_s / 60:g} min, two cores"
+    yield faster(work, Figure(seconds[2], "s"), "one core", Figure(seconds[1], "s"), 1.8)

@@ -1,0 +1,92 @@
+"""Blocks of 19 channels by 10 samples through eight nodes that pass them on."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..bench import Bench, Json, in_series, python_peer
+from ..figures import Figure, Row, faster
+from ..process import require, run, without_network
+
+NODES = 8
+PERIOD_S = 0.002
+PASS: Json = {"type": "pass"}
+
+
+def checked(side: str, result: Json, blocks: int) -> Json:
+    expected = (blocks, sum(number % 1000 for number in range(blocks)))
+    found = (result["blocks"], result["checksum"])
+    require(found == expected, f"{side} delivered (blocks, checksum) {found}, not {expected}")
+    return result
+
+
+def run_chain(bench: Bench, middle: list[Json], blocks: int, *, paced: bool) -> Json:
+    """The run's stats, once the sink is known to have had every block."""
+    source = {"type": "paced_blocks" if paced else "unpaced_blocks", "params": {"blocks": blocks}}
+    stats = bench.saltus(bench.graph(in_series(source, middle, {"type": "block_sink"}))).stats
+    checked("Saltus", sink_report(stats), blocks)
+    return stats
+
+
+def sink_report(stats: Json) -> Json:
+    report: Json = stats["nodes"]["sink"]["report"]
+    return report
+
+
+def run_peer(bench: Bench, name: str, blocks: int, period_s: float) -> Json:
+    result = bench.folder / "result.json"
+    result.unlink(missing_ok=True)
+    command = python_peer(f"{name}_chain.py", result, *map(str, (NODES, blocks, period_s)))
+    run(without_network(command), bench.cores, bench.folder)
+    require(result.exists(), f"{name} wrote no result")
+    return checked(name, json.loads(result.read_text()), blocks)
+
+
+def percentile_us(results: list[Json], percent: int) -> Figure:
+    """The first tenth of each run is warm-up."""
+    settled = (result["latencies_us"][result["blocks"] // 10 :] for result in results)
+    return Figure((float(np.percentile(values, percent)) for values in settled), "µs")
+
+
+def latency(bench: Bench) -> Iterator[Row]:
+    blocks = bench.size(2500)
+    sides: dict[str, list[Json]] = {"saltus": [], "ezmsg": [], "dora": []}
+    for _ in range(bench.runs):
+        sides["saltus"].append(sink_report(run_chain(bench, [PASS] * NODES, blocks, paced=True)))
+        for peer in ("ezmsg", "dora"):
+            sides[peer].append(run_peer(bench, peer, blocks, PERIOD_S))
+    for peer, name in (("ezmsg", "ezmsg"), ("dora", "dora-rs")):
+        for percent, target in ((50, 20), (99, 10)):
+            ours, theirs = (percentile_us(sides[side], percent) for side in ("saltus", peer))
+            yield faster(f"8 pass-through nodes, latency at p{percent}", ours, name, theirs, target)
+
+
+def throughput(bench: Bench) -> Iterator[Row]:
+    runs = [
+        (
+            sink_report(run_chain(bench, [PASS] * NODES, bench.size(1_000_000), paced=False)),
+            run_peer(bench, "ezmsg", bench.size(10_000), 0),
+        )
+        for _ in range(bench.runs)
+    ]
+    ours, theirs = (
+        Figure((result["blocks"] / result["elapsed_s"] for result in side), "blocks/s")
+        for side in zip(*runs, strict=True)
+    )
+    ratio = ours / theirs
+    work = "8 pass-through nodes, unpaced"
+    yield Row(work, ours, f"ezmsg: {theirs}", ratio, "100 times", ratio.median >= 100)
+
+
+def isolate(bench: Bench) -> Iterator[Row]:
+    runs = [
+        [
+            sink_report(run_chain(bench, [node], bench.size(2500), paced=True))
+            for node in (PASS | {"isolate": True}, PASS)
+        ]
+        for _ in range(bench.runs)
+    ]
+    apart, within = (percentile_us(list(side), 50) for side in zip(*runs, strict=True))
+    cost = Figure((a - b for a, b in zip(apart.values, within.values, strict=True)), "µs more")
+    yield Row("One node with `isolate`, latency at p50", apart, f"without: {within}", cost)
