@@ -1,7 +1,7 @@
-# Converts any recording that Saltus reads to EDF+, with its annotations.
 version: 1
+help: Converts any recording that Saltus reads to EDF+, with its annotations.
 vars:
-  input: {help: "Recording to read: EDF, BDF or text", path: true}
+  input: {help: "Recording to read: EDF, BDF or text"}
   rate_hz: {help: Sampling rate of a text file that does not state it, default: null}
   delimiter: {help: "Between a text file's cells, if it is ambiguous: comma, semicolon, tab, bar or space", default: null}
   take_rate_hz: {help: "Which rate to take from a file with several, if not the EEG's", default: null}

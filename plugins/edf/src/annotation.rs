@@ -9,7 +9,7 @@ use crate::{SECOND_NS, decode_text, limits};
 const END_OF_TEXT: u8 = 0x14;
 const DURATION: u8 = 0x15;
 /// A longer text is written as several annotations, since every record pays for the longest.
-const TEXT_PIECE_BYTES: usize = 1024;
+const TEXT_PIECE_BYTES: usize = 4096;
 /// The step of written times. EDFlib, and so pyedflib, counts in this unit.
 pub(crate) const TICK_NS: i64 = 100;
 

@@ -12,7 +12,7 @@ pub(super) struct Quantiser {
     steps_per_unit: f64,
     max: f64,
     /// Stands for a missing sample: physical zero, or the middle of a range that lacks it.
-    fill: i32,
+    pub fill: i32,
 }
 
 impl Quantiser {

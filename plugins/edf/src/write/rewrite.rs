@@ -116,7 +116,13 @@ fn convert(old: &Plan, mut record: &[u8], new: &Plan, mut out: &mut [u8]) -> u64
         }
         let (gain, offset) = (before.calibration.gain(), before.calibration.offset());
         let digital = samples.chunks_exact(from.sample_bytes()).map(decode_sample);
-        let values = digital.map(|digital| f64::from(digital) * gain + offset);
+        // What stood for a missing sample may lie outside the new range. It is filled anew.
+        let (fill, (low, high)) =
+            (Quantiser::new(&before.calibration, from).fill, after.calibration.reach(to));
+        let values = digital.map(|digital| {
+            let value = f64::from(digital) * gain + offset;
+            if digital == fill && !(low..=high).contains(&value) { f64::NAN } else { value }
+        });
         clipped += Quantiser::new(&after.calibration, to).store(to, values, place);
     }
     out[..record.len()].copy_from_slice(record);

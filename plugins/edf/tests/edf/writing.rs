@@ -73,7 +73,7 @@ fn samples_out_of_range_are_clipped_and_counted() {
 fn many_and_long_annotations_are_all_kept_without_adding_samples() {
     let (_folder, path, mut writer) = begun();
     let mut expected: Vec<_> = (0..500).map(|n| format!("note {n}")).collect();
-    expected.push("я".repeat(500));
+    expected.push("я".repeat(2000));
     expected.iter().for_each(|text| writer.annotate(&note(text)));
     writer.push_record(&[5.0]).unwrap();
     writer.close().unwrap();

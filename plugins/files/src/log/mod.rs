@@ -25,6 +25,7 @@ params! {
         #[param(default = "events.tsv")]
         table: OutputFile,
         /// The kinds of event that are seizures; `absence` if left out.
+        #[param(tunable)]
         seizures: Vec<String>,
     }
 }
@@ -146,7 +147,8 @@ impl EventLog {
         let mut draft = Draft::new(table)?;
         let text = szcore::table(&settled.chosen, self.start, end.seconds());
         draft.file().write_all(text.as_bytes())?;
-        let published = draft.publish_new();
+        // A table that exists is this run's own, from a log that a changed graph replaced.
+        let published = draft.replace();
         settled.write(path).and(published.map(drop))
     }
 }

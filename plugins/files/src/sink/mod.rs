@@ -9,7 +9,7 @@ mod settings;
 use std::io;
 use std::path::PathBuf;
 
-use saltus_edf::{Draft, Format};
+use saltus_edf::Draft;
 use saltus_sdk::OpenEvents;
 use saltus_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -53,14 +53,13 @@ impl Note {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct State {
-    /// The `path` that the recorder is following.
-    path: PathBuf,
     recorder: Recorder,
     excerpts: Excerpts,
     open: OpenEvents,
     /// Set from a failure until a new file is on the disk: the step at which to try one.
     retry_at: Option<u64>,
     reported_files: usize,
+    has_told_of_bdf: bool,
     has_warned_of_clipping: bool,
 }
 
@@ -85,21 +84,15 @@ impl Node for EdfSink {
     }
 
     fn new(params: Params, setup: &mut Setup) -> Result<(Self, State)> {
-        let state = State { path: params.path.0.clone(), ..State::default() };
         let is_paced = setup.run().is_paced() || setup.run().live;
-        Ok((Self(Settings::new(params, setup.input("in")?.clone(), is_paced)?), state))
+        Ok((Self(Settings::new(params, setup.input("in")?.clone(), is_paced)?), State::default()))
     }
 
     fn start(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
-        let path = &self.0.params.path.0;
-        let outcome = if state.path == *path {
-            // The file appears with its first record, but a folder that refuses it is known now.
-            Draft::new(path).map(drop)
-        } else {
-            state.path.clone_from(path);
-            state.recorder.close(&self.0)
-        };
-        self.settle(outcome, state, io);
+        // The file appears with its first record, but a folder that refuses it is known now.
+        if !io.resumed() {
+            self.settle(Draft::new(&self.0.params.path).map(drop), state, io);
+        }
         Ok(())
     }
 
@@ -184,7 +177,7 @@ impl EdfSink {
             state.recorder.abandon();
             let step = self.0.spec.rate.steps_by(io.until()) + self.0.steps_in(RETRY_S);
             if state.retry_at.replace(step).is_none() {
-                let path = state.path.display();
+                let path = self.0.params.path.display();
                 io.fail(
                     format!("the recording has stopped: cannot write {path}: {error}"),
                     io.until(),
@@ -195,8 +188,10 @@ impl EdfSink {
         if std::mem::replace(&mut state.reported_files, files.len()) != files.len() {
             let names: Vec<_> = files.iter().map(|path| path.display().to_string()).collect();
             io.report("files", names);
-            let fine = self.0.path(1, Format::Bdf);
-            if self.0.may_add_bdf() && files.last() == Some(&fine) {
+            let is_bdf = |path: &&PathBuf| path.extension().is_some_and(|e| e == "bdf");
+            if let Some(fine) = files.iter().find(is_bdf).filter(|_| self.0.may_add_bdf())
+                && !std::mem::replace(&mut state.has_told_of_bdf, true)
+            {
                 let fine = fine.display();
                 io.warn(format!("16 bits are coarse for this signal, so {fine} keeps it in 24"));
             }

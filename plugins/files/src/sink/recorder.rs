@@ -118,10 +118,11 @@ impl Recorder {
         Ok(())
     }
 
-    /// Closes the file. A run without samples leaves a header, and its annotations.
+    /// Closes the file. A run without samples leaves one record of padding, since other readers
+    /// refuse a file that has none.
     pub fn finish(&mut self, settings: &Settings) -> io::Result<()> {
         if self.files.is_empty() && self.filling.is_empty() && settings.params.around.is_empty() {
-            if !self.early.is_empty() && settings.spec.width() > 0 {
+            if settings.spec.width() > 0 {
                 self.early.push(span(settings, 0..settings.shape.samples as u64, PADDING_TEXT));
             }
             self.observe(settings);

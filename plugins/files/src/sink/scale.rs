@@ -5,10 +5,16 @@ use serde::{Deserialize, Serialize};
 
 /// A first range is this many times the first record's swing: about ±2 mV for ordinary EEG.
 const FIRST_HEADROOM: f64 = 32.0;
+/// The same in 24 bits: 16 times the room, and still 16 times the resolution.
+const FIRST_BDF_HEADROOM: f64 = 512.0;
 /// A range that proves too narrow becomes this many times the swing seen so far.
 const LATER_HEADROOM: f64 = 4.0;
 /// Steps are too coarse if a record's usual swing is fewer of them than this.
 const STEPS_PER_SWING: f64 = 64.0;
+
+fn first_headroom(format: Format) -> f64 {
+    if format == Format::Bdf { FIRST_BDF_HEADROOM } else { FIRST_HEADROOM }
+}
 
 /// The lowest and highest of some values; the wrong way round if there are none.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -121,8 +127,6 @@ impl Scale {
 
     fn fitted(&self, format: Format, headroom: f64) -> Calibration {
         let steps = f64::from(format.digital_max());
-        // 24 bits give 16 times the room and still 16 times the resolution.
-        let headroom = if format == Format::Bdf { 16.0 * headroom } else { headroom };
         let middle = self.seen.middle();
         let finest = match (self.source, self.seen.swing() > 0.0) {
             (Some(source), _) => source.gain().abs() * steps,
@@ -141,7 +145,7 @@ impl Scale {
 
     /// The calibration for a new file.
     pub fn first(&self, format: Format) -> Calibration {
-        let headroom = if self.swings.1 == 0 { FIRST_HEADROOM } else { LATER_HEADROOM };
+        let headroom = if self.swings.1 == 0 { first_headroom(format) } else { LATER_HEADROOM };
         let exact = self.exact(format).filter(|exact| self.is_held_by(exact, format));
         exact.unwrap_or_else(|| self.fitted(format, headroom))
     }
@@ -149,7 +153,7 @@ impl Scale {
     /// The calibration that should replace `current`, if it no longer serves.
     pub fn revised(&self, current: &Calibration, format: Format) -> Option<Calibration> {
         if self.has_woken && self.source.is_none() {
-            Some(self.fitted(format, FIRST_HEADROOM))
+            Some(self.fitted(format, first_headroom(format)))
         } else {
             (!self.is_held_by(current, format)).then(|| self.fitted(format, LATER_HEADROOM))
         }

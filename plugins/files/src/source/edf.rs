@@ -52,15 +52,16 @@ impl EdfFeed {
             setup.warn(format!("the file's own rate of {own} is used, not `rate_hz` of {given}"));
         }
 
-        let mut streams: Vec<_> = groups.iter().map(|group| stream(&reader, group)).collect();
+        let (marks, annotations) = sort_out_marks(&mut reader)?;
+        let mut streams: Vec<_> =
+            groups.iter().map(|group| stream(&reader, group, &marks)).collect();
         if streams.is_empty() {
             setup.warn("the file holds annotations and no signal");
-            let spec = describe(header, Spec::signal(Rate::whole(1), []));
+            let spec = describe(reader.header(), Spec::signal(Rate::whole(1), []));
             streams.push(Stream { spec, stretches: Vec::new(), steps: 0 });
         }
-        let is_mark = |a: &&Annotation| !groups.is_empty() && (is_gap(a) || is_padding(a));
-        let mut events: Vec<_> = (reader.annotations().iter())
-            .filter(|annotation| !is_mark(annotation))
+        let mut events: Vec<_> = annotations
+            .iter()
             .map(|a| super::annotation(Time(a.onset_ns), Time(a.duration_ns.unwrap_or(0)), &a.text))
             .collect();
         if params.triggers {
@@ -153,17 +154,44 @@ fn channel(signal: &Signal) -> Channel {
     channel
 }
 
-fn is_gap(annotation: &Annotation) -> bool {
-    annotation.text == GAP_TEXT && annotation.duration_ns.is_some()
+/// The recorder's marks of gaps and padding, and the other annotations.
+fn sort_out_marks(reader: &mut Reader) -> Result<(Vec<Annotation>, Vec<Annotation>)> {
+    let (mut marks, mut others) = (Vec::new(), Vec::new());
+    for annotation in reader.annotations().to_vec() {
+        let is_named = [GAP_TEXT, PADDING_TEXT].contains(&annotation.text.as_str());
+        let is_mark = is_named && is_filled(reader, &annotation)?;
+        (if is_mark { &mut marks } else { &mut others }).push(annotation);
+    }
+    Ok((marks, others))
 }
 
-fn is_padding(annotation: &Annotation) -> bool {
-    annotation.text == PADDING_TEXT && annotation.duration_ns.is_some()
+/// Whether every signal is flat where an annotation begins, to the end of that record. Another
+/// program may put the same words on real samples, which must not be dropped.
+fn is_filled(reader: &mut Reader, annotation: &Annotation) -> Result<bool> {
+    let header = reader.header();
+    let (Some(first), Some(duration_ns), [_]) =
+        (header.signals.first(), annotation.duration_ns, reader.segments())
+    else {
+        return Ok(false);
+    };
+    let (samples, signals) = (first.samples_per_record as u64, header.signals.len());
+    let steps = |ns: i64| (ns as f64 * samples as f64 / header.record_ns as f64).round() as u64;
+    let (onset, length) = (steps(annotation.onset_ns), steps(duration_ns));
+    let Some(record) = onset.checked_div(samples).filter(|record| *record < reader.records())
+    else {
+        return Ok(false);
+    };
+    let record = reader.record(record)?;
+    Ok((0..signals).all(|signal| {
+        let mut values =
+            record.digital(signal).skip((onset % samples) as usize).take(length as usize);
+        values.next().is_some_and(|fill| values.all(|value| value == fill))
+    }))
 }
 
 /// What the recorder filled in is a gap again, and its padding is dropped, so that the replay of
 /// a recording is the stream that was recorded.
-fn stream(reader: &Reader, group: &Group) -> Stream {
+fn stream(reader: &Reader, group: &Group, marks: &[Annotation]) -> Stream {
     let header = reader.header();
     let nearest = |ns: i64| group.rate.steps_by(Time(ns) + Time(group.rate.time_of(1).0 / 2));
     let (mut stretches, mut steps) = (Vec::new(), 0);
@@ -178,10 +206,9 @@ fn stream(reader: &Reader, group: &Group) -> Stream {
     }
     let span =
         |a: &Annotation| nearest(a.onset_ns)..nearest(a.onset_ns + a.duration_ns.unwrap_or(0));
-    let annotations = || reader.annotations().iter();
-    let holes: Vec<Range<u64>> =
-        annotations().filter(|a| is_gap(a) || is_padding(a)).map(span).collect();
-    let padding = annotations().filter(|a| is_padding(a)).map(span).find(|span| span.end >= steps);
+    let holes: Vec<Range<u64>> = marks.iter().map(span).collect();
+    let mut paddings = marks.iter().filter(|mark| mark.text == PADDING_TEXT).map(span);
+    let padding = paddings.find(|span| span.end >= steps);
     let channels = group.signals.iter().map(|&signal| channel(&header.signals[signal]));
     Stream {
         spec: describe(header, Spec::signal(group.rate, channels)),

@@ -142,7 +142,10 @@ impl Sample {
         });
         if let Some(last) = titles.last() {
             let (count, number) = (titles.len(), last.number);
-            warnings.push(format!("lines taken as titles: {count}, the last being line {number}"));
+            let unlabelled =
+                if labels.is_none() { "; none has one label for each column" } else { "" };
+            warnings
+                .push(format!("lines taken as titles: {count}, up to line {number}{unlabelled}"));
         }
         let rows = lines[first..].iter().filter(|line| line.is_content && line.numbers > 0);
         Ok(Preamble {
@@ -196,9 +199,14 @@ impl<'a> Line<'a> {
         self.numbers >= 2 && (counts_from(0) || counts_from(1))
     }
 
-    fn starts_like_a_number(&self) -> bool {
-        let digits = self.cells[0].trim_start_matches(['-', '+', '.']);
-        digits.starts_with(|c: char| c.is_ascii_digit())
+    /// In a file of one column, this is all that tells a bad first cell from a label.
+    fn is_like_a_number(&self) -> bool {
+        let cell = self.cells[0];
+        let last_word = cell.rsplit(' ').next().unwrap_or(cell);
+        let unsigned = cell.trim_start_matches(['-', '+', '.', '(']);
+        unsigned.starts_with(|c: char| c.is_numeric() || c == '#') && last_word == cell
+            || cell.parse::<f64>().is_ok()
+            || matches!(Cell::read(last_word), Cell::Number(_, Some(_)))
     }
 
     fn could_be_labels(&self, width: usize) -> bool {
@@ -208,7 +216,7 @@ impl<'a> Line<'a> {
             && (self.numbers == 0 || self.counts_channels())
             && (self.filled()..=self.cells.len()).contains(&width)
             && (2 * names > width || is_unnamed_index && names > 0)
-            && !(width == 1 && self.starts_like_a_number())
+            && !(width == 1 && self.is_like_a_number())
     }
 
     fn could_be_units(&self) -> bool {
@@ -222,7 +230,7 @@ impl<'a> Line<'a> {
         } else {
             self.cells.len() >= width && 2 * self.numbers >= self.filled().max(1)
         };
-        let is_bad_number = width == 1 && self.starts_like_a_number() && !self.text.contains(' ');
+        let is_bad_number = width == 1 && self.is_like_a_number();
         self.is_content && (has_numbers || is_lost_sample || is_bad_number)
     }
 

@@ -122,6 +122,32 @@ fn a_gap_is_filled_and_annotated_and_replays_as_the_same_gap() {
 }
 
 #[test]
+fn real_samples_under_an_annotation_that_calls_them_a_gap_are_replayed() {
+    let mut bench = Bench::new(counting(), json!({}));
+    let claim = Event::new("annotation", seconds(0.5)).until(seconds(1.5)).with("text", "BAD_gap");
+    bench.sink.feed_event("events", claim, seconds(0.5));
+    assert_eq!(bench.feed(&count(0..200)).finish().signal("r.edf").values, count(0..200));
+}
+
+#[test]
+fn a_signal_far_from_zero_may_begin_with_a_gap() {
+    let values: Vec<_> = sine(50.0, 250).iter().map(|value| value + 60_000.0).collect();
+    let mut bench = Bench::new(spec(None), json!({}));
+    bench.sink.feed_gap("in", 250);
+    let signal = bench.feed(&values).finish().signal("r.edf");
+    assert_eq!(signal.gaps, [(0..250, Gap::Lost)]);
+    assert!(worst_error(&signal.values[250..], &values) < 0.05);
+    assert!(!bench.sink.notices().iter().any(|notice| matches!(notice, Notice::Warning(_))));
+}
+
+#[test]
+fn a_run_without_samples_leaves_one_record_of_padding() {
+    let mut bench = Bench::new(spec(None), json!({}));
+    assert_eq!(bench.finish().notes("r.edf"), ["0+1 BAD_padding"]);
+    assert!(bench.open("r.edf").records() == 1 && bench.signal("r.edf").is_empty());
+}
+
+#[test]
 fn a_gap_too_long_to_fill_starts_a_new_file() {
     let mut bench = Bench::new(counting(), json!({"longest_fill_s": 2}));
     bench.feed(&count(0..100)).sink.feed_gap("in", 900);
@@ -156,7 +182,7 @@ fn an_artifact_that_makes_16_bits_coarse_adds_a_24_bit_file() {
     let mut bench = Bench::new(spec(None), json!({}));
     assert_eq!(bench.feed(&values).finish().files(), ["r.bdf", "r.edf"]);
     assert!(worst_error(&bench.signal("r.edf").values, &values) < 12.0);
-    assert!(worst_error(&bench.signal("r.bdf").values[400..], &values[400..]) < 1.0);
+    assert!(worst_error(&bench.signal("r.bdf").values, &values) < 0.1);
 }
 
 #[test]

@@ -142,15 +142,17 @@ fn log(path: &Path, selection: &Selection) -> Result<Labels, Box<dyn std::error:
     let (mut unfinished, mut paused_until_s) = (0, 0.0_f64);
     for (line, number) in BufReader::new(File::open(path)?).lines().zip(1..) {
         let line = line?;
+        let line = line.trim_start_matches('\u{feff}');
         if line.trim().is_empty() {
             continue;
         }
         let event: Value =
-            serde_json::from_str(&line).map_err(|_| format!("line {number} is not JSON"))?;
+            serde_json::from_str(line).map_err(|_| format!("line {number} is not JSON"))?;
         let field = |name| event[name].as_f64().ok_or(format!("line {number} has no `{name}`"));
         let kind = event["kind"].as_str().ok_or(format!("line {number} has no `kind`"))?;
         // A kind is matched whole: `simulated_absence` is the truth, not a detection.
-        if kind == "absence" || selection.labels.iter().any(|label| label == kind) {
+        let is = |wanted: &str| wanted.eq_ignore_ascii_case(kind.trim());
+        if is("absence") || selection.labels.iter().any(|label| is(label)) {
             let (onset_s, decided_at_s) = (field("onset")?, event["decided_at"].as_f64());
             let seizure = Seizure { onset_s, end_s: onset_s + field("duration")?, decided_at_s };
             let patient =

@@ -50,9 +50,11 @@ pub fn read(path: &Path, selection: &Selection) -> Result<Labels, Box<dyn Error>
     }
     let text = text(path, TABLE_BYTES)?;
     let mut rows = rows(&text);
-    let (header, _) = rows.next().ok_or("the file is empty")?;
+    let (header, _) = rows
+        .find(|(cells, _)| column(cells, &["onset"]).is_some())
+        .ok_or("no line has `onset` among columns divided by tabs")?;
     let needed = |names: &[&str]| {
-        let cause = format!("its first line has no `{}` among columns divided by tabs", names[0]);
+        let cause = format!("it has no column `{}`", names[0]);
         column(&header, names).ok_or(cause)
     };
     let (onset, duration) = (needed(&["onset"])?, needed(&["duration"])?);
@@ -63,7 +65,7 @@ pub fn read(path: &Path, selection: &Selection) -> Result<Labels, Box<dyn Error>
     for (cells, line) in rows {
         let cell = |column: usize| cells.get(column).copied().filter(|c| !["", "n/a"].contains(c));
         let bad = |column: usize, fault: &str| {
-            let cell = cell(column).unwrap_or_default();
+            let cell = cells.get(column).unwrap_or(&"");
             format!("line {line}, column {} ({}): {cell:?} {fault}", column + 1, header[column])
         };
         let seconds = |column: usize| {
@@ -76,11 +78,11 @@ pub fn read(path: &Path, selection: &Selection) -> Result<Labels, Box<dyn Error>
         };
         let span_s = length.map(seconds).transpose()?.flatten().filter(|span_s| *span_s > 0.0);
         labels.span_s = labels.span_s.or(span_s);
-        let label = cells.get(kind).ok_or_else(|| bad(kind, "is missing"))?;
+        let label = cells.get(kind).ok_or_else(|| bad(kind, "is not an event type"))?;
         // SzCORE's own codes are seizures whatever labels are asked for.
         let is_code = *label == "sz" || label.starts_with("sz_");
         if is_code || selection.edge(label) == Some(Edge::Start) {
-            let onset_s = seconds(onset)?.ok_or_else(|| bad(onset, "is missing"))?;
+            let onset_s = seconds(onset)?.ok_or_else(|| bad(onset, "is not a time in seconds"))?;
             let end_s = onset_s + seconds(duration)?.unwrap_or(0.0);
             let seizure = Seizure { onset_s, end_s, decided_at_s: None };
             let patient = patient.and_then(cell).map(String::from);

@@ -1,0 +1,108 @@
+//! The recording after a kill and on a full disk.
+
+use std::process::Command;
+use std::time::Duration;
+
+use saltus_test_needs::needs;
+use saltus_test_support::{Running, Workspace, peer, program, wait_for};
+
+use crate::{convert, inspect, list, number, simulate};
+
+/// The log and the recorder are written apart, so the last logged mark shows how far a run got.
+fn recording_with_a_mark_every_tenth_of_a_second(workspace: &Workspace) {
+    let mut table = String::from("Fp1,Cz,Event\n");
+    for sample in 0..30_000 {
+        let mark = if sample % 5 == 0 { format!("m{sample}") } else { String::new() };
+        table += &format!("{},{},{mark}\n", sample * 37 % 1001, sample % 13);
+    }
+    workspace.write("marked.csv", table);
+    convert(workspace, "marked.csv", "source", &["--set", "rate_hz=50"]).success();
+}
+
+#[needs(python)]
+#[test]
+fn killed_at_50_random_moments_the_recording_opens_and_lacks_at_most_two_seconds() {
+    let workspace = Workspace::new();
+    recording_with_a_mark_every_tenth_of_a_second(&workspace);
+    let mut random = fastrand::Rng::with_seed(5);
+    let runs: Vec<_> = (0..50).map(|run| (format!("run-{run}"), random.u64(..3500))).collect();
+    std::thread::scope(|scope| {
+        for (out, delay_ms) in &runs {
+            let input = "input=source/recording.edf";
+            let run =
+                workspace.start(["run", "convert", "--set", input, "--speed", "1", "--out", out]);
+            let recording = workspace.path(out).join("recording.edf");
+            scope.spawn(move || {
+                wait_for("the first record", || recording.exists().then_some(()));
+                std::thread::sleep(Duration::from_millis(*delay_ms));
+                run.signal(libc::SIGKILL);
+                assert_eq!(run.wait().code, None);
+            });
+            std::thread::sleep(Duration::from_millis(100));
+        }
+    });
+    let path = |out: &str| workspace.path(out).join("recording.edf").display().to_string();
+    let results = peer(
+        "edf_readers.py",
+        runs.iter().map(|(out, _)| format!("{}={}", path(out), path("source"))),
+    );
+    for ((out, _), result) in runs.iter().zip(list(&results)) {
+        assert!(workspace.read(&format!("{out}/events.jsonl")).ends_with(b"\n"));
+        let reached_s = number(&workspace.events_of(out, "annotation").last().unwrap()["onset"]);
+        for found in [&result["mne"], &result["edfio"]] {
+            let lacking_s = reached_s - number(&found["samples"]) / 50.0;
+            assert!(
+                lacking_s <= 2.0 && number(&found["worst_steps"]) < 1e-3,
+                "{lacking_s} s: {found}"
+            );
+        }
+    }
+}
+
+/// Runs the absence graph on 100 s of EEG, about 1 MB, by a shell script that takes the command.
+fn detect_under(workspace: &Workspace, shell: &[&str], script: &str) {
+    simulate(workspace, "duration_s: 100, absences_at_s: [80]");
+    let mut command = Command::new(shell[0]);
+    command.args(&shell[1..]).args(["-c", script]).arg(program()).current_dir(workspace.path(""));
+    command.args(["run", "absence", "--set", "input=simulated/recording.edf", "--out", "disk/out"]);
+    Running::start(&mut command).wait().status(1).says("the recording has stopped");
+}
+
+fn assert_kept_and_still_detecting(workspace: &Workspace, out: &str) {
+    let fault = &workspace.events_of(out, "fault")[0];
+    for kind in ["absence", "prompt"] {
+        let events = workspace.events_of(out, kind);
+        assert!(
+            events.len() == 1 && number(&events[0]["onset"]) > number(&fault["onset"]),
+            "{events:?}"
+        );
+    }
+    let recording = inspect(workspace, format!("{out}/recording.edf"));
+    assert!(number(&recording["duration_s"]) >= 10.0 && list(&recording["warnings"]).is_empty());
+    assert!(
+        String::from_utf8(workspace.read(&format!("{out}/events.tsv"))).unwrap().contains("\tsz_")
+    );
+}
+
+#[needs(netns, python)]
+#[test]
+fn a_full_disk_is_a_fault_and_detection_goes_on() {
+    let workspace = Workspace::new();
+    let script = r#"mkdir disk && mount -t tmpfs -o size=300k small disk || exit 9
+                    "$0" "$@"; status=$?; cp -r disk/out kept; exit $status"#;
+    detect_under(&workspace, &["unshare", "--map-root-user", "--mount", "sh"], script);
+    assert_kept_and_still_detecting(&workspace, "kept");
+    let [kept, source] = ["kept", "simulated"].map(|out| workspace.path(out).join("recording.edf"));
+    let results = peer("edf_readers.py", [format!("{}={}", kept.display(), source.display())]);
+    for found in results[0].as_object().unwrap().values() {
+        assert!(number(&found["worst_steps"]) < 1e-3, "{found}");
+    }
+}
+
+#[test]
+fn a_limit_on_file_size_is_a_fault_and_the_recording_goes_on_in_a_new_file() {
+    let workspace = Workspace::new();
+    detect_under(&workspace, &["sh"], r#"ulimit -f 400; exec "$0" "$@""#);
+    assert_kept_and_still_detecting(&workspace, "disk/out");
+    assert!(number(&inspect(&workspace, "disk/out/recording_002.edf")["duration_s"]) >= 10.0);
+}
