@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from .bench import PROJECT, Bench, release_build
-from .comparisons import absence, accounting, batch, beds, chain, filters, scaling, swap
+from .comparisons import absence, accounting, batch, beds, chain, filters, recorder, scaling, swap
 from .figures import HEADING
 from .process import BenchmarkError
 
@@ -19,6 +19,7 @@ COMPARISONS = {
     "filters": filters.measure,
     "absence": absence.measure,
     "batch": batch.measure,
+    "recorder": recorder.measure,
     "scaling": scaling.measure,
     "accounting": accounting.measure,
     "swap": swap.measure,

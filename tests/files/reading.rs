@@ -95,7 +95,7 @@ fn the_file_source_gives_every_signal_and_annotation_of_every_public_file() {
                 }
             }
         }
-        assert_eq!(unseen, [json!(0); 0], "{name}");
+        assert!(unseen.is_empty(), "{name}: {unseen:?}");
         let annotations = source.output("annotations").events().len();
         assert_eq!(json!(annotations), expected["annotations"]["count"], "{name}");
     }

@@ -23,23 +23,13 @@ def open_with_edfio(path):
 def by_edfio(path):
     file = open_with_edfio(path)
     notes = [(note.onset, note.duration or 0, note.text) for note in file.annotations]
-    return (
-        [signal.data for signal in file.signals],
-        file.signals[0].sampling_frequency,
-        notes,
-    )
+    return ([signal.data for signal in file.signals], file.signals[0].sampling_frequency, notes)
 
 
 def by_mne(path):
     raw = mne.io.read_raw(path, stim_channel=None, preload=True, verbose="error")
-    scales = [
-        VOLTS.get(signal.physical_dimension, 1)
-        for signal in open_with_edfio(path).signals
-    ]
-    notes = [
-        (note["onset"], note["duration"], note["description"])
-        for note in raw.annotations
-    ]
+    scales = [VOLTS.get(signal.physical_dimension, 1) for signal in open_with_edfio(path).signals]
+    notes = [(note["onset"], note["duration"], note["description"]) for note in raw.annotations]
     return raw.get_data() / np.array(scales)[:, None], raw.info["sfreq"], notes
 
 
@@ -47,20 +37,14 @@ def by_pyedflib(path):
     with pyedflib.EdfReader(path) as file:
         signals = [file.readSignal(index) for index in range(file.signals_in_file)]
         notes = zip(*file.readAnnotations(), strict=True)
-        notes = sorted(
-            (onset, max(duration, 0), str(text)) for onset, duration, text in notes
-        )
+        notes = sorted((onset, max(duration, 0), str(text)) for onset, duration, text in notes)
         return signals, file.getSampleFrequency(0), notes
 
 
 def source_signals(path, rate_hz):
     if path.endswith((".edf", ".bdf")):
         signals = open_with_edfio(path).signals
-        return [
-            signal.data
-            for signal in signals
-            if np.isclose(signal.sampling_frequency, rate_hz)
-        ]
+        return [signal.data for signal in signals if np.isclose(signal.sampling_frequency, rate_hz)]
     if "openbci" in path:
         return np.loadtxt(path, skiprows=5, delimiter=",", usecols=range(1, 9)).T
     return np.loadtxt(path, skiprows=int("absence" in path), ndmin=2).T
@@ -93,7 +77,5 @@ READERS = {"mne": by_mne, "edfio": by_edfio, "pyedflib": by_pyedflib}
 results = []
 for argument in sys.argv[1:]:
     path, _, source = argument.partition("=")
-    results.append(
-        {name: findings(reader, path, source) for name, reader in READERS.items()}
-    )
+    results.append({name: findings(reader, path, source) for name, reader in READERS.items()})
 print(json.dumps(results))

@@ -10,9 +10,7 @@ from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
 RATE_HZ = 20
-HEADER = (
-    "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration\n"
-)
+HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration\n"
 
 
 def random_events(rng, length_s):
@@ -31,9 +29,7 @@ def random_events(rng, length_s):
 
 
 def write_table(path, events, length_s):
-    rows = [(onset, duration, "sz") for onset, duration in events] or [
-        (0, length_s, "bckg")
-    ]
+    rows = [(onset, duration, "sz") for onset, duration in events] or [(0, length_s, "bckg")]
     lines = [f"{a}\t{b}\t{kind}\tn/a\tn/a\tn/a\t{length_s}\n" for a, b, kind in rows]
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(HEADER + "".join(lines))
@@ -50,11 +46,7 @@ for case in range(400):
         spans = [(onset, onset + duration) for onset, duration in events]
         sides.append(Annotation(spans, RATE_HZ, length_s * RATE_HZ))
     score = EventScoring(*sides)
-    figures = {
-        "sensitivity": score.sensitivity,
-        "precision": score.precision,
-        "f1": score.f1,
-    }
+    figures = {"sensitivity": score.sensitivity, "precision": score.precision, "f1": score.f1}
     counts[name] = {
         "reference_events": score.refTrue,
         "true_positives": score.tp,
