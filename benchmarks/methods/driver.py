@@ -59,7 +59,11 @@ class Driver:
     def nodes(self, nodes: Row, samples: Samples, rate_hz: float, labels: Sequence[str]) -> Result:
         """Runs nodes that read `samples` from a node `eeg`."""
         source = {"type": "file_source", "params": {"path": "${input}", "rate_hz": rate_hz}}
-        graph = {"version": 1, "vars": {"input": {"help": "Samples"}}, "nodes": {"eeg": source} | nodes}
+        graph = {
+            "version": 1,
+            "vars": {"input": {"help": "Samples"}},
+            "nodes": {"eeg": source} | nodes,
+        }
         with tempfile.TemporaryDirectory() as folder:
             text, yaml = Path(folder, "eeg.csv"), Path(folder, "graph.yaml")
             np.savetxt(text, samples, "%.8g", ",", header=",".join(labels), comments="")

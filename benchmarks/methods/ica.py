@@ -35,12 +35,11 @@ BLINK |= {"C3": 0.12, "C4": 0.12, "Cz": 0.12, "T7": 0.1, "T8": 0.1}
 MUSCLE = {"T7": 1, "F7": 0.45, "P7": 0.3, "C3": 0.2, "F3": 0.15}
 
 
-def separate(driver: Driver, mixed: Samples, labels: list[str], **params: object) -> Samples:
-    """The matrix by which the node's first fit multiplies the channels."""
+def run_ica(driver: Driver, mixed: Samples, labels: list[str], **params: object) -> Samples:
+    """The node's output, with its first fit kept throughout."""
     ica = {"type": "ica", "input": "eeg", "params": {"refit_s": 0, **params}}
     result = driver.nodes({"ica": ica, "record": recorder("ica")}, mixed, RATE_HZ, labels)
-    output = result.recordings[0][: len(mixed)]
-    return np.linalg.lstsq(mixed - mixed.mean(0), output - output.mean(0))[0].T
+    return result.recordings[0][: len(mixed)]
 
 
 def amari_index(product: Samples) -> float:
@@ -61,7 +60,8 @@ def amari(driver: Driver) -> Iterator[Row]:
             labels = [f"ch{n}" for n in range(len(kinds))]
             found = [FastICA(random_state=seed, tol=1e-6, max_iter=1000).fit(mixed).components_]
             for refine in (False, True):
-                found.append(separate(driver, mixed, labels, output="components", refine=refine))
+                output = run_ica(driver, mixed, labels, output="components", refine=refine)
+                found.append(np.linalg.lstsq(mixed - mixed.mean(0), output)[0].T)
             # At unit variance, because the index depends on the components' scale.
             scaled = [w / (mixed @ w.T).std(0)[:, None] for w in found]
             indices.append([amari_index(w @ mixing) for w in scaled])
@@ -99,8 +99,11 @@ def power(samples: Samples) -> float:
     return float(np.sum(samples**2))
 
 
-def clean_one(driver: Driver, file: Path, person: str, discharge_at_s: int) -> list[float]:
-    """Percent of power: blinks removed, muscle removed, discharge kept, background kept."""
+def clean_one(driver: Driver, file: Path, person: str, is_seen: bool) -> list[float]:
+    """Percent of power: blinks removed, muscle removed, discharge kept, background kept.
+
+    The node is fitted on one half minute. The next is played to it several times, and what becomes
+    of a part is the difference between the outputs with and without it."""
     high_pass = signal.butter(2, 1, "highpass", fs=RATE_HZ, output="sos")
     background = signal.sosfiltfilt(high_pass, read_eeg(file, RATE_HZ)[:LENGTH], axis=0)
     background = np.pad(background, ((0, LENGTH - len(background)), (0, 0)), "reflect")
@@ -109,25 +112,34 @@ def clean_one(driver: Driver, file: Path, person: str, discharge_at_s: int) -> l
     muscle = 200 * spread(artifacts(driver, "jaw", person, "EMG chin"), MUSCLE)
     absence = read_eeg(driver.data / "absence/joined.edf", RATE_HZ)[int(9.5 * RATE_HZ) :]
     absence = signal.sosfiltfilt(high_pass, absence, axis=0)
-    discharge = np.zeros_like(background)
-    discharge[discharge_at_s * RATE_HZ :][: len(absence)] = absence * 90 / absence.std()
+    discharge = np.zeros((len(TIME_S), len(LABELS)))
+    discharge[12 * RATE_HZ :][: len(absence)] = absence * 90 / absence.std()
 
-    cleaning = separate(driver, background + blinks + muscle + discharge, LABELS)
-    removed = [1 - power(part @ cleaning.T) / power(part) for part in (blinks, muscle)]
-    # Both what is lost and what is added in its place count against a kept part.
-    kept = [
-        min(power(part @ cleaning.T), power(part) - power(part @ cleaning.T - part)) / power(part)
-        for part in (discharge, background)
+    calibration, mixed = np.split(background + blinks + muscle, 2)
+    blinks, muscle, background = (part[len(TIME_S) :] for part in (blinks, muscle, background))
+    plays = [calibration + is_seen * discharge, mixed, mixed - blinks, mixed - muscle]
+    plays += [mixed + discharge, background]
+    outputs = np.split(run_ica(driver, np.vstack(plays), LABELS), len(plays))
+    _, whole, no_blinks, no_muscle, with_discharge, alone = outputs
+
+    def kept(part: Samples, result: Samples) -> float:
+        """What is lost and what is added in its place both count against it."""
+        return min(power(result), power(part) - power(result - part)) / power(part)
+
+    return [
+        100 * (1 - power(whole - no_blinks) / power(blinks)),
+        100 * (1 - power(whole - no_muscle) / power(muscle)),
+        100 * kept(discharge, with_discharge - whole),
+        100 * kept(background, alone),
     ]
-    return [100 * value for value in removed + kept]
 
 
 def cleaning(driver: Driver) -> Iterator[Row]:
     people = ["08", "17", "22", "26", "28"]
     for group in ("adult", "child"):
         files = driver.backgrounds(group)[: driver.count]
-        for when, at_s in {"in the calibration": 12, "after it": 42}.items():
-            cases = [clean_one(driver, file, people[n % 5], at_s) for n, file in enumerate(files)]
+        for when, seen in {"also in the calibration": True, "only after it": False}.items():
+            cases = [clean_one(driver, file, people[n % 5], seen) for n, file in enumerate(files)]
             row: Row = {"background": group, "cases": len(cases), "discharge": when}
             parts = ["blinks removed", "muscle removed", "discharge kept", "background kept"]
             for part, values in zip(parts, np.array(cases).T, strict=True):

@@ -3,11 +3,13 @@
 Usage: onnxruntime_absence.py RECORDING.edf SCORES.f32 SETTINGS_JSON
 Prints the wall and CPU seconds of the work, without Python's start and imports.
 The recording is at 250 Hz and has only live EEG channels, so
-this leaves out resampling and the search for dead channels. It writes no recording either.
+this leaves out resampling and the search for dead channels.
 """
 
 import json
+import os
 import sys
+import tempfile
 import time
 from typing import Any
 
@@ -61,10 +63,10 @@ def principal(windows: Floats, mean: Floats, deviation: Floats) -> Floats:
     return mixed
 
 
-def score(path: str, settings: dict[str, Any]) -> Floats:
+def score(recording: edfio.Edf, settings: dict[str, Any]) -> Floats:
     network = Network(settings["model"])
     band = signal.butter(settings["order"], settings["band_hz"], "band", fs=RATE_HZ, output="sos")
-    raw = (channel.data for channel in edfio.read_edf(path).signals)
+    raw = (channel.data for channel in recording.signals)
     channels = np.stack([signal.sosfilt(band, x - x[0]).astype(np.float32) for x in raw])
     windows = sliding_window_view(channels, WINDOW, axis=1)[:, ::HOP].transpose(1, 0, 2)
     mean, deviation = window_levels(channels)
@@ -82,7 +84,12 @@ def score(path: str, settings: dict[str, Any]) -> Floats:
 
 def main() -> None:
     wall_s, cpu_s = time.perf_counter(), time.process_time()
-    score(sys.argv[1], json.loads(sys.argv[3])).tofile(sys.argv[2])
+    recording = edfio.read_edf(sys.argv[1])
+    score(recording, json.loads(sys.argv[3])).tofile(sys.argv[2])
+    # The shipped graph also keeps a recording, safely on the disk.
+    with tempfile.NamedTemporaryFile(dir=".") as copy:
+        recording.write(copy.name)
+        os.fsync(copy.fileno())
     print(time.perf_counter() - wall_s, time.process_time() - cpu_s)
 
 

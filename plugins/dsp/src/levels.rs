@@ -47,13 +47,7 @@ impl LevelMeter {
     /// ringing out after the electrode stuck, which shows even when every electrode has.
     pub fn measure(&mut self, windows: &[f32], samples: usize) -> &[Option<Level>] {
         self.levels.clear();
-        self.levels.extend(windows.chunks_exact(samples).map(|window| {
-            let level = self.instructions.run(Measure(window));
-            let end = &window[samples - samples / 4..];
-            let died = end.len() >= SHORTEST_END
-                && self.instructions.run(Measure(end)).deviation < DEAD_SHARE * level.deviation;
-            (level.deviation.is_normal() && !died).then_some(level)
-        }));
+        self.instructions.run(Measure { windows, samples, levels: &mut self.levels });
         let deviations = self.levels.iter().flatten().map(|level| level.deviation);
         let residue = RESIDUE_SHARE * deviations.clone().fold(0.0, f32::max);
         self.deviations.clear();
@@ -70,35 +64,75 @@ impl LevelMeter {
     }
 }
 
-struct Measure<'a>(&'a [f32]);
+struct Measure<'a> {
+    windows: &'a [f32],
+    samples: usize,
+    levels: &'a mut Vec<Option<Level>>,
+}
 
 impl Kernel for Measure<'_> {
-    type Output = Level;
+    type Output = ();
 
     #[inline(always)]
-    fn run<S: Simd>(self, simd: S) -> Level {
-        let (window, count) = (self.0, self.0.len() as f32);
-        // Summing differences from a sample makes the mean of a constant window exact.
-        let mean = window[0] + moment::<S, false>(simd, window, window[0]) / count;
-        Level { mean, deviation: (moment::<S, true>(simd, window, mean) / count).sqrt() }
+    fn run<S: Simd>(self, simd: S) {
+        let end_length = self.samples / 4 / LANES * LANES;
+        for window in self.windows.chunks_exact(self.samples) {
+            let (start, end) = window.split_at(self.samples - end_length);
+            let (mut whole, mut died) = (Moments::of(simd, start), false);
+            if !end.is_empty() {
+                let end = Moments::of(simd, end);
+                whole = whole.join(end);
+                died = end_length >= SHORTEST_END
+                    && end.variance < f64::from(DEAD_SHARE).powi(2) * whole.variance;
+            }
+            let level =
+                Level { mean: whole.mean as f32, deviation: (whole.variance as f32).sqrt() };
+            self.levels.push((level.deviation.is_normal() && !died).then_some(level));
+        }
     }
 }
 
-/// The sum of the differences from `centre`, or of their squares.
-#[inline(always)]
-fn moment<S: Simd, const SQUARED: bool>(simd: S, values: &[f32], centre: f32) -> f32 {
-    let (vectors, _) = values.as_chunks::<LANES>();
-    let (pairs, _) = vectors.as_chunks::<2>();
-    let mut sums = [simd.splat(0.0); 2];
-    for pair in pairs {
-        for (sum, vector) in sums.iter_mut().zip(pair) {
-            let x = simd.sub(simd.load(vector), simd.splat(centre));
-            *sum = if SQUARED { simd.mul_add(x, x, *sum) } else { simd.add(x, *sum) };
+#[derive(Clone, Copy)]
+struct Moments {
+    count: f64,
+    mean: f64,
+    variance: f64,
+}
+
+impl Moments {
+    /// Sums differences from the first value. That keeps an offset out of the rounding, and gives
+    /// a constant stretch a variance of exactly zero.
+    #[inline(always)]
+    fn of<S: Simd>(simd: S, values: &[f32]) -> Self {
+        let first = simd.splat(values[0]);
+        let (mut sums, mut squares) = ([simd.splat(0.0); 2], [simd.splat(0.0); 2]);
+        let (vectors, rest) = values.as_chunks::<LANES>();
+        let (pairs, odd) = vectors.as_chunks::<2>();
+        let mut last = [[values[0]; LANES]; 2];
+        simd.store_first(simd.load_first(rest), &mut last[1][..rest.len()]);
+        last[0] = *odd.first().unwrap_or(&last[0]);
+        for pairs in [pairs, &[last]] {
+            for pair in pairs {
+                for half in 0..2 {
+                    let x = simd.sub(simd.load(&pair[half]), first);
+                    sums[half] = simd.add(sums[half], x);
+                    squares[half] = simd.mul_add(x, x, squares[half]);
+                }
+            }
         }
+        let count = values.len() as f64;
+        let shift = f64::from(simd.sum(simd.add(sums[0], sums[1]))) / count;
+        let power = f64::from(simd.sum(simd.add(squares[0], squares[1]))) / count;
+        Self { count, mean: f64::from(values[0]) + shift, variance: power - shift * shift }
     }
-    let rest = values[pairs.len() * 2 * LANES..].iter().map(|x| x - centre);
-    simd.sum(simd.add(sums[0], sums[1]))
-        + rest.map(|x| if SQUARED { x * x } else { x }).sum::<f32>()
+
+    fn join(self, other: Self) -> Self {
+        let (count, step) = (self.count + other.count, other.mean - self.mean);
+        let share = other.count / count;
+        let variance =
+            (1.0 - share) * (self.variance + share * step * step) + share * other.variance;
+        Self { count, mean: self.mean + share * step, variance }
+    }
 }
 
 #[cfg(test)]

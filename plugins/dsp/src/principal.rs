@@ -11,7 +11,7 @@ const ROUNDS: usize = 12;
 #[derive(Clone, Debug)]
 pub struct Combiner {
     recent: Vec<Line>,
-    products: Vec<f32>,
+    products: Vec<Line>,
     weights: Vec<f32>,
     next: Vec<f32>,
     instructions: Instructions,
@@ -53,10 +53,14 @@ impl Combiner {
         }
         let recent = recent.clamp(1, samples);
         self.recent.resize(count * recent.div_ceil(LANES), Line::default());
-        self.products.resize(count * count, 0.0);
+        self.products.clear();
+        self.products.resize(count * count.div_ceil(LANES), Line::default());
         let (rows, products) = (&mut self.recent[..], &mut self.products[..]);
         self.instructions.run(Products { windows, levels, recent, rows, products });
-        self.leading_eigenvector(count);
+        self.weights.resize(count, 0.0);
+        self.next.resize(count, 0.0);
+        let Self { products, weights, next, .. } = self;
+        self.instructions.run(LeadingVector { products, weights, next });
 
         let deviations = levels.iter().flatten().map(|level| level.deviation);
         let scale = deviations.clone().sum::<f32>() / count as f32;
@@ -65,27 +69,6 @@ impl Combiner {
         self.weights.iter_mut().zip(deviations).for_each(|(w, own)| *w *= scale / own / total);
         output.fill(0.0);
         self.instructions.run(Mix { windows, levels, weights: &self.weights, output });
-    }
-
-    fn leading_eigenvector(&mut self, count: usize) {
-        let rows = || self.products.chunks_exact(count);
-        // An even start would be orthogonal to the answer on average-referenced data.
-        let strengths = rows().map(|row| row.iter().map(|x| x * x).sum::<f32>()).enumerate();
-        let start = strengths.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(row, _)| row);
-        self.weights.clear();
-        self.weights.extend((0..count).map(|row| f32::from(row == start)));
-        for _ in 0..ROUNDS {
-            self.next.clear();
-            self.next.resize(count, 0.0);
-            for (row, weight) in rows().zip(&self.weights) {
-                self.next.iter_mut().zip(row).for_each(|(sum, x)| *sum += weight * x);
-            }
-            let largest = self.next.iter().fold(0.0, |largest, x| x.abs().max(largest));
-            if !largest.is_normal() {
-                return;
-            }
-            self.weights.iter_mut().zip(&self.next).for_each(|(w, x)| *w = x / largest);
-        }
     }
 }
 
@@ -97,13 +80,13 @@ fn live<'a>(
     windows.zip(levels).filter_map(|(window, level)| Some((window, (*level)?)))
 }
 
-/// The inner products of the live channels' standardized ends.
+/// The inner products of the live channels' standardized ends, with each row in whole lines.
 struct Products<'a> {
     windows: &'a [f32],
     levels: &'a [Option<Level>],
     recent: usize,
     rows: &'a mut [Line],
-    products: &'a mut [f32],
+    products: &'a mut [Line],
 }
 
 impl Kernel for Products<'_> {
@@ -113,14 +96,17 @@ impl Kernel for Products<'_> {
     fn run<S: Simd>(self, simd: S) {
         let width = self.recent.div_ceil(LANES);
         let count = self.rows.len() / width;
+        let stride = count.div_ceil(LANES);
         for ((window, level), row) in
             live(self.windows, self.levels).zip(self.rows.chunks_mut(width))
         {
             let (mean, scale) = (simd.splat(level.mean), simd.splat(level.deviation.recip()));
+            let (vectors, rest) = window[window.len() - self.recent..].as_chunks::<LANES>();
             row[width - 1] = Line::default();
-            for (values, line) in window[window.len() - self.recent..].chunks(LANES).zip(row) {
-                let standardized = simd.mul(simd.sub(simd.load_first(values), mean), scale);
-                simd.store_first(standardized, &mut line.0[..values.len()]);
+            let last = simd.mul(simd.sub(simd.load_first(rest), mean), scale);
+            simd.store_first(last, &mut row[width - 1].0[..rest.len()]);
+            for (values, line) in vectors.iter().zip(row) {
+                simd.store(simd.mul(simd.sub(simd.load(values), mean), scale), &mut line.0);
             }
         }
         for i in 0..count {
@@ -136,10 +122,53 @@ impl Kernel for Products<'_> {
                     }
                 }
                 for (j, sum) in others.into_iter().zip(sums) {
-                    self.products[i * count + j] = simd.sum(sum);
-                    self.products[j * count + i] = self.products[i * count + j];
+                    let product = simd.sum(sum);
+                    self.products[i * stride + j / LANES].0[j % LANES] = product;
+                    self.products[j * stride + i / LANES].0[i % LANES] = product;
                 }
             }
+        }
+    }
+}
+
+/// The direction of a symmetric matrix's leading eigenvector, by power iteration.
+struct LeadingVector<'a> {
+    products: &'a [Line],
+    weights: &'a mut Vec<f32>,
+    next: &'a mut Vec<f32>,
+}
+
+impl Kernel for LeadingVector<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let stride = self.weights.len().div_ceil(LANES);
+        // An even start would be orthogonal to the answer on average-referenced data.
+        let (mut start, mut strongest) = (0, 0.0);
+        for (channel, row) in self.products.chunks_exact(stride).enumerate() {
+            let mut squares = simd.splat(0.0);
+            for line in row {
+                squares = simd.mul_add(simd.load(&line.0), simd.load(&line.0), squares);
+            }
+            if simd.sum(squares) > strongest {
+                (start, strongest) = (channel, simd.sum(squares));
+            }
+        }
+        self.weights.fill(0.0);
+        self.weights[start] = 1.0;
+        // The eigenvalue is 1 to √channels times the longest row, so nothing leaves the range.
+        let scale = simd.splat(strongest.sqrt().recip());
+        for _ in 0..if strongest > 0.0 { ROUNDS } else { 0 } {
+            for (group, next) in self.next.chunks_mut(LANES).enumerate() {
+                let mut sum = simd.splat(0.0);
+                for (row, &weight) in self.weights.iter().enumerate() {
+                    let line = &self.products[row * stride + group];
+                    sum = simd.mul_add(simd.splat(weight), simd.load(&line.0), sum);
+                }
+                simd.store_first(simd.mul(sum, scale), next);
+            }
+            std::mem::swap(self.weights, self.next);
         }
     }
 }

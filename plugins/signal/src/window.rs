@@ -23,12 +23,33 @@ pub struct Window {
     hop: u64,
 }
 
+/// The newest window of every channel, end to end, which is the layout of a frame.
+///
+/// A new sample goes just past its channel's window, over the oldest sample of the next channel.
+/// So the whole frame slides along `values`, and is moved back only now and then.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct History {
-    /// A ring for each channel, with sample `n` at `n % length`.
-    rings: Vec<f32>,
-    /// Samples since the start or the last gap.
+    #[serde(with = "as_bytes")]
+    values: Vec<f32>,
+    /// Where the frame starts, at most a window's length.
+    start: usize,
+    /// Samples since the start or the last gap, at most a window's length.
     filled: usize,
+}
+
+/// Storing the samples one by one would make a reload pause several times as long.
+mod as_bytes {
+    use serde::{Deserializer, Serializer};
+
+    pub fn serialize<S: Serializer>(values: &[f32], serializer: S) -> Result<S::Ok, S::Error> {
+        let bytes: Vec<_> = values.iter().map(|value| value.to_le_bytes()).collect();
+        serializer.serialize_bytes(bytes.as_flattened())
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<f32>, D::Error> {
+        let bytes: Vec<u8> = serde_bytes::deserialize(deserializer)?;
+        Ok(bytes.as_chunks().0.iter().copied().map(f32::from_le_bytes).collect())
+    }
 }
 
 impl Node for Window {
@@ -76,37 +97,54 @@ impl Node for Window {
 
     fn process(&mut self, history: &mut History, io: &mut Io) -> Result<()> {
         let Self { channels, length, hop } = *self;
-        if history.rings.len() != channels * length {
-            *history = History { rings: vec![0.0; channels * length], filled: 0 };
+        let width = channels * length;
+        if history.values.len() != width + length {
+            *history = History { values: vec![0.0; width + length], start: 0, filled: 0 };
         }
+        let History { values, start, filled } = history;
         let input = io.input("in");
         let (mut index, mut rest) = (input.index(), input.values());
         while !rest.is_empty() {
-            let place = (index % length as u64) as usize;
+            if *start == length {
+                values.copy_within(length.., 0);
+                *start = 0;
+            }
             let count =
-                (rest.len() / channels).min((hop - index % hop) as usize).min(length - place);
+                (rest.len() / channels).min((hop - index % hop) as usize).min(length - *start);
             let (rows, later) = rest.split_at(count * channels);
-            for (channel, ring) in history.rings.chunks_exact_mut(length).enumerate() {
-                for (slot, row) in ring[place..].iter_mut().zip(rows.chunks_exact(channels)) {
-                    *slot = row[channel];
-                }
-            }
+            transpose(rows, channels, &mut values[*start + length..], length);
             (index, rest) = (index + count as u64, later);
-            history.filled = length.min(history.filled + count);
-            if index % hop != 0 || io.output("out").index() >= index / hop {
+            (*start, *filled) = (*start + count, length.min(*filled + count));
+
+            let output = io.output("out");
+            if index % hop != 0 || output.index() >= index / hop {
                 continue;
             }
-            if history.filled < length {
-                io.output("out").skip_to(index / hop, Gap::WarmUp);
-                continue;
-            }
-            let windows = io.output("out").write_values(1).chunks_exact_mut(length);
-            for (window, ring) in windows.zip(history.rings.chunks_exact(length)) {
-                let (newer, older) = ring.split_at(place + count);
-                window[..older.len()].copy_from_slice(older);
-                window[older.len()..].copy_from_slice(newer);
+            if *filled < length {
+                output.skip_to(index / hop, Gap::WarmUp);
+            } else {
+                output.copy_values(&values[*start..][..width]);
             }
         }
         Ok(())
+    }
+}
+
+/// Writes each column of `rows` to `columns`, `stride` apart.
+fn transpose(rows: &[f32], channels: usize, columns: &mut [f32], stride: usize) {
+    // Four rows at a time make one wide store for each channel.
+    let fours = rows.chunks_exact(4 * channels);
+    let (done, singles) = (4 * fours.len(), fours.remainder().chunks_exact(channels));
+    for (group, four) in fours.enumerate() {
+        let [a, b, c, d] = [0, 1, 2, 3].map(|row| &four[row * channels..][..channels]);
+        for channel in 0..channels {
+            let values = [a[channel], b[channel], c[channel], d[channel]];
+            columns[channel * stride + 4 * group..][..4].copy_from_slice(&values);
+        }
+    }
+    for (step, row) in singles.enumerate() {
+        for (channel, &value) in row.iter().enumerate() {
+            columns[channel * stride + done + step] = value;
+        }
     }
 }

@@ -137,25 +137,37 @@ impl Kernel for Pool<'_> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let Self { reduction, span, channels, input, output } = self;
+        // A constant width lets whole vectors go without masks.
+        let (whole, mut pool) = (self.channels / LANES * LANES, self);
+        for first in (0..whole).step_by(LANES) {
+            pool.lanes(simd, first, LANES);
+        }
+        if whole < pool.channels {
+            pool.lanes(simd, whole, pool.channels - whole);
+        }
+    }
+}
+
+impl Pool<'_> {
+    /// Pools `count` channels from `first` on.
+    #[inline(always)]
+    fn lanes<S: Simd>(&mut self, simd: S, first: usize, count: usize) {
+        let Self { reduction, span, channels, input, .. } = *self;
         let share = simd.splat(1.0 / span.kernel as f32);
-        for first in (0..channels).step_by(LANES) {
-            let lanes = LANES.min(channels - first);
-            for (step, output) in output.chunks_exact_mut(channels).enumerate() {
-                let input = &input[step * span.stride * channels + first..];
-                let mut pooled = simd.load_first(&input[..lanes]);
-                for tap in 1..span.kernel {
-                    let x = simd.load_first(&input[tap * channels..][..lanes]);
-                    pooled = match reduction {
-                        Reduction::Maximum => simd.max(pooled, x),
-                        Reduction::Mean => simd.add(pooled, x),
-                    };
-                }
-                if reduction == Reduction::Mean {
-                    pooled = simd.mul(pooled, share);
-                }
-                simd.store_first(pooled, &mut output[first..][..lanes]);
+        for (step, output) in self.output.chunks_exact_mut(channels).enumerate() {
+            let input = &input[step * span.stride * channels + first..];
+            let mut pooled = simd.load_first(&input[..count]);
+            for tap in 1..span.kernel {
+                let x = simd.load_first(&input[tap * channels..][..count]);
+                pooled = match reduction {
+                    Reduction::Maximum => simd.max(pooled, x),
+                    Reduction::Mean => simd.add(pooled, x),
+                };
             }
+            if reduction == Reduction::Mean {
+                pooled = simd.mul(pooled, share);
+            }
+            simd.store_first(pooled, &mut output[first..][..count]);
         }
     }
 }
