@@ -12,10 +12,11 @@ pub use types::{InputFile, OutputFile, Param, Params};
 /// The known name that `wrong` is most likely a misspelling of.
 pub fn closest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let wrong = wrong.to_lowercase();
-    known
-        .into_iter()
-        .map(|name| (strsim::jaro_winkler(&wrong, &name.to_lowercase()), name))
-        .filter(|(likeness, _)| *likeness > 0.8)
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|(_, name)| name)
+    let rated = known.into_iter().filter_map(|name| {
+        let lower = name.to_lowercase();
+        let (edits, likeness) =
+            (strsim::osa_distance(&wrong, &lower), strsim::jaro_winkler(&wrong, &lower));
+        (likeness > 0.8 || (edits == 1 && wrong.len() > 2)).then_some((edits, -likeness, name))
+    });
+    rated.min_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))).map(|(.., name)| name)
 }

@@ -1,0 +1,69 @@
+//! The engine's steady state allocates nothing.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use saltus_engine::{Graph, Registry, Settings, Speed};
+
+struct Counting;
+
+static ALLOCATIONS: AtomicU64 = AtomicU64::new(0);
+
+// SAFETY: every call goes to the system's allocator unchanged.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.fetch_add(1, Ordering::Relaxed);
+        // SAFETY: the caller keeps `alloc`'s contract.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: the caller keeps `dealloc`'s contract.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// A fan-out, a chain, a join, and an event stream that tells its progress.
+const GRAPH: &str = "version: 1
+nodes:
+  x: {type: ramp, params: {channels: 19}}
+  a: {type: leaky, input: x}
+  b: {type: leaky, input: a}
+  sum: {type: sum, input: [x, b], params: {every: 1000000000000}}
+  end: {type: leaky, input: sum}
+";
+
+/// The fewest allocations in any of several stretches of 5,000 blocks. Pools grow to their
+/// working size at moments that depend on the scheduler, and the stats are written every 10 s, so
+/// some stretches have a few; an allocation per block would be in all of them.
+fn fewest_allocations(speed: Speed, threads: usize) -> u64 {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("graph.yaml"), GRAPH).unwrap();
+    let mut settings = Settings::new(folder.path().join("graph.yaml"), folder.path().join("out"));
+    (settings.speed, settings.threads) = (speed, Some(threads));
+    let registry = Registry::new(&[&saltus_test_fixtures::PLUGIN], &[]).unwrap();
+    let running = Graph::load(settings, registry).unwrap().start().unwrap();
+    let handle = running.handle();
+    let stretch = |_| {
+        let (before, end) =
+            (ALLOCATIONS.load(Ordering::Relaxed), handle.position().seconds() + 200.0);
+        while handle.position().seconds() < end {
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+        ALLOCATIONS.load(Ordering::Relaxed) - before
+    };
+    let fewest = (0..8).map(stretch).min().unwrap();
+    handle.stop();
+    assert!(running.wait().nodes["end"].calls >= 30_000);
+    fewest
+}
+
+#[test]
+fn blocks_flow_without_an_allocation() {
+    for (speed, threads) in [(Speed::Max, 1), (Speed::Max, 2), (Speed::Times(2000.0), 2)] {
+        assert_eq!(fewest_allocations(speed, threads), 0, "{speed:?} on {threads} threads");
+    }
+}
