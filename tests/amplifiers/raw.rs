@@ -92,6 +92,28 @@ fn a_silent_connection_is_a_fault_and_is_replaced() {
 }
 
 #[test]
+fn a_source_that_is_edited_in_mid_run_keeps_the_timeline() {
+    let workspace = Workspace::new();
+    let (server, saltus) = Server::start(&workspace);
+    let mut socket = server.accept();
+    let first = server.made();
+    server.send(&mut socket, first, first + 500);
+    Recording::wait_for_value(&workspace, "recording.bdf", (first + 200) as f32);
+    std::thread::sleep(Duration::from_secs(1));
+    let graph = String::from_utf8(workspace.read("graph.yaml")).unwrap();
+    workspace.write("graph.yaml", graph.replace("\"format\"", "\"wait_s\":9,\"format\""));
+    let mut socket = server.accept();
+    let second = server.made();
+    server.send(&mut socket, second, second + 1000);
+    Recording::wait_for_value(&workspace, "recording.bdf", (second + 500) as f32);
+    saltus.interrupt().success();
+
+    assert!(workspace.events_of("out", "reload").iter().any(|reload| reload["node"] == "eeg"));
+    let gap = gaps(&workspace, RATE_HZ).remove(0);
+    assert!(gap.end.abs_diff((second - first) as usize) < 125, "{gap:?} for {}", second - first);
+}
+
+#[test]
 fn standard_input_is_recorded_to_its_end_and_what_is_no_number_is_told() {
     let workspace = Workspace::new();
     let params = json!({

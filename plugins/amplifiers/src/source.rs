@@ -4,21 +4,14 @@ use std::time::Duration;
 
 use saltus_sdk::jiff::ZonedDateTime;
 use saltus_sdk::prelude::*;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 use crate::link::{self, Device, Host, Link, SystemHost};
 
 pub const MOST_CHANNELS: usize = 4096;
 /// Above the longest `wait_s` and one attempt to connect.
 const TIMEOUT_S: f64 = 90.0;
-
-/// Declares a source node.
-pub fn describe(name: &str, help: &str) -> NodeInfo {
-    NodeInfo::new(name, help).source(Pace::Device).timeout_s(TIMEOUT_S).output(
-        "signal",
-        Kind::Signal,
-        "The samples as they come. An outage is a gap, and a `fault` while it lasts.",
-    )
-}
 
 /// Checks the user's labels against the count of channels, or numbers the channels.
 pub fn labels(given: &[String], channels: usize) -> Result<Vec<String>> {
@@ -39,8 +32,29 @@ pub fn calibration(bits: u32, step: f64) -> Calibration {
     Calibration { physical_min, physical_max, digital_min, digital_max }
 }
 
-pub struct Source<D> {
-    pub device: D,
+/// What one kind of amplifier adds to make a source node.
+pub trait Amplifier: Device + Sized + Send + 'static {
+    type Params: saltus_sdk::Params;
+    /// What the device carries over a reload.
+    type Memory: Clone + Default + Serialize + DeserializeOwned + Send;
+
+    fn describe() -> NodeInfo;
+    /// Gives the device, unconnected, with its signal and how long to wait for it at the start.
+    fn new(params: Self::Params, setup: &mut Setup) -> Result<(Self, Spec, f64)>;
+
+    fn memory(&mut self) -> Option<&mut Self::Memory> {
+        None
+    }
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Progress<M> {
+    link: Option<Link>,
+    memory: M,
+}
+
+pub struct Source<A> {
+    device: A,
     wait_s: f64,
     rate: Rate,
     /// The host's time for the start that the stream's description states, until a sample comes.
@@ -48,43 +62,58 @@ pub struct Source<D> {
     mender: Mender,
 }
 
-impl<D: Device> Source<D> {
-    /// Creates the node's output, which starts now.
-    pub fn new(device: D, mut spec: Spec, wait_s: f64, setup: &mut Setup) -> Self {
+impl<A: Amplifier> Node for Source<A> {
+    type Params = A::Params;
+    type State = Progress<A::Memory>;
+
+    fn describe() -> NodeInfo {
+        A::describe().source(Pace::Device).timeout_s(TIMEOUT_S).output(
+            "signal",
+            Kind::Signal,
+            "The samples as they come. An outage is a gap, and a `fault` while it lasts.",
+        )
+    }
+
+    fn new(params: A::Params, setup: &mut Setup) -> Result<(Self, Self::State)> {
+        let (device, mut spec, wait_s) = A::new(params, setup)?;
         spec.start = Some(ZonedDateTime::now().datetime());
         let (rate, mender) = (spec.rate, Mender::new(&spec));
         setup.output("signal", spec);
-        Self { device, wait_s, rate, stated_start_s: Some(SystemHost.now_s()), mender }
+        let stated_start_s = Some(SystemHost.now_s());
+        Ok((Self { device, wait_s, rate, stated_start_s, mender }, Progress::default()))
     }
 
     /// A device that is missing at the start of a run is an error. Later it is an outage.
-    pub fn start(&mut self, link: &mut Option<Link>, io: &mut Io) -> Result<()> {
-        if let Some(link) = link {
+    fn start(&mut self, progress: &mut Self::State, io: &mut Io) -> Result<()> {
+        if let Some(memory) = self.device.memory() {
+            memory.clone_from(&progress.memory);
+        }
+        if let Some(link) = &mut progress.link {
             self.stated_start_s = None;
             link.release();
             return Ok(());
         }
-        let give_up_s = SystemHost.now_s() + self.wait_s;
+        let began_s = SystemHost.now_s();
         while let Err(cause) = self.device.connect() {
-            if SystemHost.now_s() >= give_up_s {
-                return Err(Error::new(format!(
-                    "cannot connect to {}: {cause}",
-                    self.device.name()
-                )));
+            if SystemHost.now_s() - began_s >= self.wait_s {
+                let name = self.device.name();
+                return Err(Error::new(format!("cannot connect to {name}: {cause}")));
             }
             SystemHost.sleep(Duration::from_millis(100));
         }
+        let now_s = SystemHost.now_s();
         if io.output("signal").index() > 0 {
+            // This node replaces another in mid-run, and the recording's time went on meanwhile.
+            io.output("signal").skip(self.rate.steps_in(now_s - began_s) as u64, Gap::Lost);
             self.stated_start_s = None;
         }
-        let now_s = SystemHost.now_s();
-        link.insert(Link::new(self.mender.last.len(), self.rate.hz(), now_s)).adopt(now_s);
+        progress.link.insert(Link::new(self.mender.last.len(), self.rate.hz(), now_s)).adopt(now_s);
         Ok(())
     }
 
-    pub fn process(&mut self, link: &mut Option<Link>, io: &mut Io) -> Result<()> {
-        let link = link.as_mut().ok_or_else(|| Error::new("was not started"))?;
-        let out = &mut Port { io, rate: self.rate, mender: &mut self.mender };
+    fn process(&mut self, progress: &mut Self::State, io: &mut Io) -> Result<()> {
+        let link = progress.link.as_mut().ok_or_else(|| Error::new("was not started"))?;
+        let out = &mut Port { io, rate: self.rate, mender: &mut self.mender, first_sample: None };
         if !link.poll(&mut self.device, &SystemHost, out) {
             link.finish(SystemHost.now_s(), out);
             io.end();
@@ -103,10 +132,18 @@ impl<D: Device> Source<D> {
         Ok(())
     }
 
-    pub fn finish(&mut self, link: &mut Option<Link>, io: &mut Io) -> Result<()> {
-        if let Some(link) = link {
-            let out = &mut Port { io, rate: self.rate, mender: &mut self.mender };
+    fn finish(&mut self, progress: &mut Self::State, io: &mut Io) -> Result<()> {
+        if let Some(link) = &mut progress.link {
+            let out =
+                &mut Port { io, rate: self.rate, mender: &mut self.mender, first_sample: None };
             link.finish(SystemHost.now_s(), out);
+        }
+        self.suspend(progress)
+    }
+
+    fn suspend(&mut self, progress: &mut Self::State) -> Result<()> {
+        if let Some(memory) = self.device.memory() {
+            progress.memory.clone_from(memory);
         }
         self.device.disconnect();
         Ok(())
@@ -147,6 +184,8 @@ struct Port<'a, 'io, 'call> {
     io: &'a mut Io<'io, 'call>,
     rate: Rate,
     mender: &'a mut Mender,
+    /// When this call's first sample starts, which is where an outage ends.
+    first_sample: Option<Time>,
 }
 
 impl Port<'_, '_, '_> {
@@ -157,6 +196,7 @@ impl Port<'_, '_, '_> {
 
 impl link::Output for Port<'_, '_, '_> {
     fn samples(&mut self, values: &[f32]) {
+        self.first_sample = self.first_sample.or(Some(self.reached()));
         let mut rows = values.chunks_exact(self.mender.last.len());
         if !values.iter().all(|value| value.is_finite()) {
             rows.for_each(|row| self.mender.write(row, self.io));
@@ -176,7 +216,7 @@ impl link::Output for Port<'_, '_, '_> {
     }
 
     fn recovered(&mut self) {
-        let at = self.reached();
+        let at = self.first_sample.unwrap_or(self.reached());
         self.io.recovered(at);
     }
 

@@ -37,7 +37,7 @@ struct Session {
 
 impl Board {
     /// `gain` is one of [`GAINS`].
-    pub fn new(path: &str, daisy: bool, gain: u8) -> Self {
+    pub fn on_port(path: &str, daisy: bool, gain: u8) -> Self {
         Self { path: path.into(), daisy, gain, session: None }
     }
 

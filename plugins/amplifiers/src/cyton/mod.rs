@@ -9,8 +9,7 @@ mod tests;
 use board::{Board, GAINS};
 use saltus_sdk::prelude::*;
 
-use crate::link::{Device, Link};
-use crate::source::{self, Source};
+use crate::source::{self, Amplifier, Source};
 
 params! {
     pub struct Settings {
@@ -26,26 +25,26 @@ params! {
         /// The electrode on each input; Ch1, Ch2 and so on if left out.
         labels: Vec<String>,
         /// How long to keep trying at the start of the run.
-        #[param(default = 5, min = 0, max = 60, unit = "s")]
+        #[param(default = 5, min = 0, max = 60, unit = "s", tunable)]
         wait_s: f64,
     }
 }
 
-pub struct CytonSource(Source<Board>);
+pub type CytonSource = Source<Board>;
 
-impl Node for CytonSource {
+impl Amplifier for Board {
     type Params = Settings;
-    type State = Option<Link>;
+    type Memory = ();
 
     fn describe() -> NodeInfo {
-        source::describe(
+        NodeInfo::new(
             "cyton_source",
             "Reads an OpenBCI Cyton through its USB dongle, in microvolts. Lost packets become \
              gaps. It has been tested against an emulator only.",
         )
     }
 
-    fn new(settings: Settings, setup: &mut Setup) -> Result<(Self, Self::State)> {
+    fn new(settings: Settings, _: &mut Setup) -> Result<(Self, Spec, f64)> {
         let Settings { port, channels, gain, labels, wait_s } = settings;
         if channels != 8 && channels != 16 {
             return Err(
@@ -65,23 +64,6 @@ impl Node for CytonSource {
         });
         let mut spec = Spec::signal(Rate::whole(if daisy { 125 } else { 250 }), channels);
         spec.recording = "OpenBCI_Cyton".into();
-        Ok((Self(Source::new(Board::new(&port, daisy, gain), spec, wait_s, setup)), None))
-    }
-
-    fn start(&mut self, link: &mut Self::State, io: &mut Io) -> Result<()> {
-        self.0.start(link, io)
-    }
-
-    fn process(&mut self, link: &mut Self::State, io: &mut Io) -> Result<()> {
-        self.0.process(link, io)
-    }
-
-    fn finish(&mut self, link: &mut Self::State, io: &mut Io) -> Result<()> {
-        self.0.finish(link, io)
-    }
-
-    fn suspend(&mut self, _: &mut Self::State) -> Result<()> {
-        self.0.device.disconnect();
-        Ok(())
+        Ok((Self::on_port(&port, daisy, gain), spec, wait_s))
     }
 }

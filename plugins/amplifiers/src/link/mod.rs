@@ -223,9 +223,9 @@ impl Link {
 
     fn fault(&mut self, message: String, out: &mut impl Output) {
         if !std::mem::replace(&mut self.faulted, true) {
-            self.samples_at_fault = self.timeline.samples();
             out.fault(message);
         }
+        self.samples_at_fault = self.timeline.samples();
     }
 
     fn check_rate(&mut self, device: &impl Device, out: &mut impl Output) {

@@ -190,6 +190,17 @@ fn silence_is_one_fault_within_two_seconds() {
 }
 
 #[test]
+fn a_device_that_flickers_and_stays_away_is_not_called_recovered() {
+    let troubles = [
+        (10.0..13.0, Trouble::Loss),
+        (13.1..15.0, Trouble::Unplugged),
+        (14.0..30.0, Trouble::Loss),
+    ];
+    let record = run(script(&troubles), 25.0);
+    assert_eq!((record.faults_s.len(), record.recoveries), (1, 0));
+}
+
+#[test]
 fn samples_that_were_only_late_leave_no_gap() {
     let record = run(script(&[(10.0..14.0, Trouble::Stall), (20.0..20.6, Trouble::Stall)]), 30.0);
     assert_eq!((record.worst_shift, record.gaps), (0, 0));

@@ -72,7 +72,7 @@ pub struct Stream {
 }
 
 impl Stream {
-    pub fn new(wanted: Wanted, found: Option<Found>) -> Self {
+    pub fn unconnected(wanted: Wanted, found: Option<Found>) -> Self {
         let (open, values, stamps, warning) = Default::default();
         Self { wanted, found, open, values, stamps, warning }
     }

@@ -5,13 +5,12 @@ use std::time::Instant;
 
 use labstream::Format;
 use saltus_sdk::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::discovery::{self, Wanted};
 use super::inlet::{Found, Stream};
 use super::stamps::Stamps;
-use crate::link::{Device, Link, READ_WAIT};
-use crate::source::{self, Source};
+use crate::link::READ_WAIT;
+use crate::source::{self, Amplifier, Source};
 
 /// What `saltus check` assumes of a stream that it does not look up.
 const ASSUMED_LABELS: &str = "Fp1 Fp2 F7 F3 Fz F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2";
@@ -37,32 +36,26 @@ params! {
         #[param(default = false)]
         check_online: bool,
         /// How long to look for the stream at the start of the run.
-        #[param(default = 10, min = 0, max = 60, unit = "s")]
+        #[param(default = 10, min = 0, max = 60, unit = "s", tunable)]
         wait_s: f64,
     }
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Progress {
-    link: Option<Link>,
-    stamps: Stamps,
-}
+pub type LslSource = Source<Stream>;
 
-pub struct LslSource(Source<Stream>);
-
-impl Node for LslSource {
+impl Amplifier for Stream {
     type Params = Settings;
-    type State = Progress;
+    type Memory = Stamps;
 
     fn describe() -> NodeInfo {
-        source::describe(
+        NodeInfo::new(
             "lsl_source",
             "Reads a Lab Streaming Layer stream, with its labels and units. It finds the stream \
              again when its sender restarts.",
         )
     }
 
-    fn new(settings: Settings, setup: &mut Setup) -> Result<(Self, Progress)> {
+    fn new(settings: Settings, setup: &mut Setup) -> Result<(Self, Spec, f64)> {
         let wanted = Wanted { name: settings.name.clone(), source_id: settings.source_id.clone() };
         let (spec, found) = if setup.run().checking && !settings.check_online {
             let spec = settings.assumed()?;
@@ -72,27 +65,11 @@ impl Node for LslSource {
             let found = look_up(&wanted, settings.wait_s)?;
             (settings.describe(&found)?, Some(found))
         };
-        let source = Source::new(Stream::new(wanted, found), spec, settings.wait_s, setup);
-        Ok((Self(source), Progress::default()))
+        Ok((Self::unconnected(wanted, found), spec, settings.wait_s))
     }
 
-    fn start(&mut self, progress: &mut Progress, io: &mut Io) -> Result<()> {
-        self.0.device.stamps.clone_from(&progress.stamps);
-        self.0.start(&mut progress.link, io)
-    }
-
-    fn process(&mut self, progress: &mut Progress, io: &mut Io) -> Result<()> {
-        self.0.process(&mut progress.link, io)
-    }
-
-    fn finish(&mut self, progress: &mut Progress, io: &mut Io) -> Result<()> {
-        self.0.finish(&mut progress.link, io)
-    }
-
-    fn suspend(&mut self, progress: &mut Progress) -> Result<()> {
-        progress.stamps.clone_from(&self.0.device.stamps);
-        self.0.device.disconnect();
-        Ok(())
+    fn memory(&mut self) -> Option<&mut Stamps> {
+        Some(&mut self.stamps)
     }
 }
 

@@ -6,11 +6,9 @@ mod wire;
 
 use decoder::{ByteOrder, Decoder, Format};
 use saltus_sdk::prelude::*;
-use serde::{Deserialize, Serialize};
 use wire::Wire;
 
-use crate::link::{Device, Link};
-use crate::source::{self, MOST_CHANNELS, Source};
+use crate::source::{self, Amplifier, MOST_CHANNELS, Source};
 
 params! {
     pub struct Settings {
@@ -38,35 +36,29 @@ params! {
         /// The name of each channel; Ch1, Ch2 and so on if left out.
         labels: Vec<String>,
         /// Whether to connect again when the server closes. If not, that ends the stream.
-        #[param(default = true)]
+        #[param(default = true, tunable)]
         reconnect: bool,
         /// How long to keep trying at the start of the run.
-        #[param(default = 5, min = 0, max = 60, unit = "s")]
+        #[param(default = 5, min = 0, max = 60, unit = "s", tunable)]
         wait_s: f64,
     }
 }
 
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Progress {
-    link: Option<Link>,
-    partial_row: Vec<u8>,
-}
+pub type RawSource = Source<Wire>;
 
-pub struct RawSource(Source<Wire>);
-
-impl Node for RawSource {
+impl Amplifier for Wire {
     type Params = Settings;
-    type State = Progress;
+    type Memory = Vec<u8>;
 
     fn describe() -> NodeInfo {
-        source::describe(
+        NodeInfo::new(
             "raw_source",
             "Reads interleaved samples with no header from a TCP server or standard input. Every \
              connection must begin with the first channel of a row.",
         )
     }
 
-    fn new(settings: Settings, setup: &mut Setup) -> Result<(Self, Progress)> {
+    fn new(settings: Settings, _: &mut Setup) -> Result<(Self, Spec, f64)> {
         let Settings { format, channels, scale, .. } = settings;
         if scale == 0.0 {
             return Err(Error::new("needs a `scale` other than 0").at_param("scale"));
@@ -81,27 +73,12 @@ impl Node for RawSource {
         });
         let spec = Spec::signal(Rate::from_hz(settings.rate_hz)?, described);
         let decoder = Decoder { format, order: settings.byte_order, channels, scale };
-        let wire = Wire::new(server(&settings.address)?, settings.reconnect, decoder);
-        Ok((Self(Source::new(wire, spec, settings.wait_s, setup)), Progress::default()))
+        let wire = Self::unconnected(server(&settings.address)?, settings.reconnect, decoder);
+        Ok((wire, spec, settings.wait_s))
     }
 
-    fn start(&mut self, progress: &mut Progress, io: &mut Io) -> Result<()> {
-        self.0.device.partial.clone_from(&progress.partial_row);
-        self.0.start(&mut progress.link, io)
-    }
-
-    fn process(&mut self, progress: &mut Progress, io: &mut Io) -> Result<()> {
-        self.0.process(&mut progress.link, io)
-    }
-
-    fn finish(&mut self, progress: &mut Progress, io: &mut Io) -> Result<()> {
-        self.0.finish(&mut progress.link, io)
-    }
-
-    fn suspend(&mut self, progress: &mut Progress) -> Result<()> {
-        progress.partial_row.clone_from(&self.0.device.partial);
-        self.0.device.disconnect();
-        Ok(())
+    fn memory(&mut self) -> Option<&mut Vec<u8>> {
+        Some(&mut self.partial)
     }
 }
 

@@ -24,7 +24,7 @@ pub struct Wire {
 }
 
 impl Wire {
-    pub fn new(address: Option<String>, reconnect: bool, decoder: Decoder) -> Self {
+    pub fn unconnected(address: Option<String>, reconnect: bool, decoder: Decoder) -> Self {
         let reconnect = reconnect && address.is_some();
         let (socket, partial, values, warning) = Default::default();
         Self {
