@@ -11,7 +11,7 @@ fn tell(peer: &mut Running, line: &str) {
 }
 
 fn last_line(peer: &Running) -> Value {
-    serde_json::from_str(peer.stdout().lines().last().unwrap()).unwrap()
+    peer.stdout().lines().last().unwrap().parse().unwrap()
 }
 
 #[needs(python, netns)]
