@@ -137,6 +137,29 @@ fn refused_edits_leave_the_run_as_it_was_and_the_next_good_save_is_taken() {
 }
 
 #[test]
+fn undoing_a_refused_edit_is_acknowledged() {
+    let (_, _, reloads) = edited(&graph("", "x"), &[(graph("", "z"), 1), (graph("", "x"), 1)]);
+    assert_eq!([&reloads[0]["status"], &reloads[1]["status"]], ["refused", "unchanged"]);
+}
+
+#[test]
+fn a_detector_that_is_removed_in_mid_seizure_ends_its_event_there() {
+    let patient = "x: {type: simulated_amplifier, params: {absences_at_s: [8], absence_s: 600}}
+        y: {type: dump, input: x, params: {path: y.f32}}";
+    let bench =
+        Bench::new(&format!("{patient}\nd: {{graph: 'saltus:parts/absence.yaml', input: x}}"));
+    let running = bench.run("out", "--speed 10");
+    bench.wait_for_event("out", "absence", 1);
+    bench.reload(|| bench.edit(patient));
+    bench.wait_for_more("out/y.f32", 19 * 250 * 20);
+    running.interrupt().success();
+    let seconds = |event: &Value, field: &str| event[field].as_f64().unwrap();
+    let absence = &bench.events_of("out", "absence")[0];
+    let end = seconds(absence, "onset") + seconds(absence, "duration");
+    assert!(end < seconds(&bench.stats("out"), "signal_s") - 5.0, "{absence}");
+}
+
+#[test]
 fn new_code_that_crashes_on_its_first_block_is_refused() {
     let crashing =
         graph("f: {type: troubled, input: x, params: {trouble: segfault, from_s: 0}}", "f");

@@ -36,11 +36,7 @@ impl Vars {
                 vars.set(name, None);
                 continue;
             }
-            declaration.expect_keys(
-                &format!("var `{name}`"),
-                &["help", "default", "path"],
-                problems,
-            );
+            declaration.expect_keys(&format!("var `{name}`"), &["help", "default"], problems);
             let given = given.iter().rfind(|given| given.0 == *name).map(|given| &given.2);
             let given = given.filter(|value| !value.as_ref().is_some_and(Yaml::is_null));
             let value = match (given, declaration.get("default")) {

@@ -9,7 +9,7 @@ use saltus_sdk::{Error, NodeInfo, Pace, Result, Run};
 
 use super::params::ParamChecker;
 use super::wiring::{Upstream, input_of};
-use super::{Plan, PlannedNode, Settings, Speed, order::order};
+use super::{Plan, PlannedNode, Settings, Speed, order::order, trial};
 use crate::load::{FlatNode, Supervision, flatten};
 use crate::plugins::Host;
 use crate::{Library, Place, Problem, Problems, Registry};
@@ -142,16 +142,7 @@ impl Builder<'_> {
             writes: params.writes,
             supervision: flat.supervision,
         };
-        let old = self.running.and_then(|running| running.nodes.get(&node.id));
-        let created = match old.filter(|old| node.is_same_as(old)) {
-            _ if old.is_some_and(|old| old.info.pace.is_some() != info.pace.is_some()) => {
-                Err(Error::new("cannot turn into a source, or stop being one, while it runs")
-                    .help("give the new node another id"))
-            }
-            Some(old) => Ok((None, old.reply.clone())),
-            None => node.create().and_then(|(host, reply)| Ok((Some(host), settle(reply, &node)?))),
-        };
-        match created {
+        match self.instantiate(&node) {
             Ok((host, reply)) => {
                 node.reply = reply;
                 self.upstream.positions.insert(node.id.clone(), self.hosts.len());
@@ -163,6 +154,24 @@ impl Builder<'_> {
                 self.problems.push(Problem { help: error.help, ..problem });
             }
         }
+    }
+
+    /// A new instance, unless the one that is running will do.
+    fn instantiate(&self, node: &PlannedNode) -> Result<(Option<Host>, Reply)> {
+        if let Some(running) = self.running {
+            let old = running.nodes.get(&node.id).map(|old| &**old);
+            match old {
+                Some(old) if node.is_same_as(old) => return Ok((None, old.reply.clone())),
+                Some(old) if old.info.pace.is_some() != node.info.pace.is_some() => {
+                    let text = "cannot turn into a source, or stop being one, while it runs";
+                    return Err(Error::new(text).help("give the new node another id"));
+                }
+                _ if trial::is_untried(node, old) => trial::try_out(node)?,
+                _ => {}
+            }
+        }
+        let (host, reply) = node.create()?;
+        Ok((Some(host), settle(reply, node)?))
     }
 
     /// No file is written by two nodes, or over one that exists.

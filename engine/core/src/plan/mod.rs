@@ -4,6 +4,7 @@ mod build;
 mod node;
 mod order;
 mod params;
+mod trial;
 mod wiring;
 
 use std::collections::HashMap;

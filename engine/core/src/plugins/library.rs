@@ -1,6 +1,6 @@
 //! Loads a plugin's library without trusting the file to stay as it is, or to be whole.
 
-use std::io::{Read, Write};
+use std::io::Read;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -9,9 +9,9 @@ use std::sync::{Arc, LazyLock};
 use object::{Object, ObjectSegment};
 use saltus_sdk::abi::{Header, Plugin, SYMBOL_PREFIX};
 use saltus_sdk::{Error, Manifest, Result};
-use tempfile::TempPath;
 
 use super::isolated;
+use super::private_copy::PrivateCopy;
 use super::wire::Address;
 use crate::hash;
 
@@ -44,7 +44,7 @@ pub struct Library {
     pub path: Option<PathBuf>,
     pub(super) address: Address,
     /// Child processes load the same private copy, so it lives as long as the library.
-    _copy: Option<Arc<TempPath>>,
+    _copy: Option<Arc<PrivateCopy>>,
 }
 
 /// Why a file gave no plugin.
@@ -94,18 +94,21 @@ impl Library {
             let text = format!("this run has reached its limit of {MAX_LOADS} library loads");
             return Err(Error::new(text).help("restart the program").into());
         }
-        let mut copy = tempfile::Builder::new().prefix(&format!("saltus-{number}-")).tempfile()?;
-        copy.write_all(bytes)?;
-        let (copy, hash) = (Arc::new(copy.into_temp_path()), hash::of_bytes(bytes));
-        let load = |symbol: String| {
-            let address = Address::File(copy.to_path_buf(), symbol.clone());
-            isolated::probe(&address)?;
+        let mut copy = PrivateCopy::new(bytes, number)?;
+        let mut plugins = Vec::new();
+        for symbol in symbols {
+            isolated::probe(&Address::File(copy.path.clone(), symbol.clone()))?;
             LOADS.fetch_add(1, Ordering::Relaxed);
-            let plugin = map(&copy, &symbol)?;
+            plugins.push((map(&copy.path, &symbol)?, symbol));
+        }
+        copy.unlink();
+        let (copy, hash) = (Arc::new(copy), hash::of_bytes(bytes));
+        let library = |(plugin, symbol): (Plugin, String)| {
             let (manifest, hash, path) = (plugin.manifest()?, hash.clone(), Some(path.into()));
+            let address = Address::File(copy.path.clone(), symbol);
             Ok(Arc::new(Self { manifest, plugin, hash, path, address, _copy: Some(copy.clone()) }))
         };
-        symbols.into_iter().map(load).collect()
+        plugins.into_iter().map(library).collect()
     }
 }
 

@@ -4,6 +4,7 @@ mod child;
 mod host;
 mod isolated;
 mod library;
+mod private_copy;
 mod registry;
 mod wire;
 

@@ -58,6 +58,13 @@ pub(super) fn for_node(
     event.with("type", &*node.info.name).with("plugin_hash", &*node.library.hash)
 }
 
+/// The event for a good save after a refusal, which brings the files back to what is running.
+pub(super) fn restoration(file: &Path, hash: Option<&str>, at: Time) -> Event {
+    let name = name_of(file);
+    let event = reload("engine", at, &name, (hash, hash)).with("status", "unchanged");
+    with_text(event, &format!("{name} is accepted again, and changes no node"))
+}
+
 /// The event for a change that was refused while the run goes on.
 pub(super) fn refusal(
     file: &Path,

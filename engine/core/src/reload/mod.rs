@@ -2,7 +2,6 @@
 //! installed. If any of that fails, the run goes on as it was.
 
 mod event;
-mod trial;
 mod watch;
 
 use std::collections::HashMap;
@@ -16,7 +15,7 @@ use watch::{Stamps, Watcher};
 use crate::plan::{Running, attempt};
 use crate::plugins::Host;
 use crate::run::{Rank, Reload, Shared, Tasks, install, make_folders};
-use crate::{Plan, Problem, Problems, Registry, hash};
+use crate::{Plan, Problems, Registry, hash};
 
 pub(crate) struct Reloader {
     /// The libraries that are running.
@@ -29,13 +28,23 @@ pub(crate) struct Reloader {
     stamps: Stamps,
     /// The hashes of the accepted files.
     hashes: HashMap<PathBuf, String>,
+    /// Whether the last word on a change was a refusal.
+    has_refused: bool,
 }
 
 impl Reloader {
     pub fn new(registry: Registry, files: Vec<PathBuf>) -> Self {
         let stamps = Stamps::of(files.iter().cloned().chain(registry.files()));
         let (candidate, accepted_files) = (registry.clone(), files.clone());
-        Self { registry, candidate, accepted_files, hashes: hashes_of(&files), files, stamps }
+        Self {
+            registry,
+            candidate,
+            accepted_files,
+            hashes: hashes_of(&files),
+            files,
+            stamps,
+            has_refused: false,
+        }
     }
 
     /// Watches on a thread of its own, until the result is dropped.
@@ -64,7 +73,8 @@ impl Reloader {
         }
     }
 
-    fn refuse(&self, file: &PathBuf, cause: &str, shared: &Shared) {
+    fn refuse(&mut self, file: &PathBuf, cause: &str, shared: &Shared) {
+        self.has_refused = true;
         let old = self.registry.hash_of(file).or(self.hashes.get(file).map(String::as_str));
         let new = hash::of_file(file).ok();
         shared.hub.post(
@@ -99,6 +109,15 @@ impl Reloader {
         for (node, _) in plan.nodes.iter().zip(&hosts).filter(|(_, host)| host.is_some()) {
             node.reply.warnings.iter().for_each(|text| shared.hub.warn(&node.id, text.clone()));
         }
+        let is_same = hosts.len() == tasks.len() && hosts.iter().all(Option::is_none);
+        if std::mem::take(&mut self.has_refused) && is_same {
+            let hash = hash::of_file(culprit).ok();
+            shared.hub.post(
+                event::restoration(culprit, hash.as_deref(), shared.position()),
+                None,
+                None,
+            );
+        }
         let (old_plan, plan) = (shared.plan(), Arc::new(plan));
         let describe = |old: Option<&_>, new: Option<&_>| {
             event::for_node((old, new), (&old_plan, &plan), shared.position())
@@ -131,19 +150,7 @@ impl Reloader {
         }
         self.stamps.note(&self.files);
         let (plan, hosts) = attempt.outcome?;
-        for (node, _) in plan.nodes.iter().zip(&hosts).filter(|(_, host)| host.is_some()) {
-            let is_tried = |old: &Arc<crate::PlannedNode>| {
-                (&old.library.hash, &old.info.name, &old.reads)
-                    == (&node.library.hash, &node.info.name, &node.reads)
-            };
-            if !running.nodes.get(&node.id).is_some_and(is_tried) {
-                let failed = |error: saltus_sdk::Error| {
-                    Problem::new(format!("in a trial, {}", error.about(&node.id)))
-                };
-                trial::try_out(node).map_err(failed)?;
-            }
-            make_folders(node.writes.iter())?;
-        }
+        make_folders(plan.nodes.iter().flat_map(|node| &node.writes))?;
         Ok((plan, hosts))
     }
 }

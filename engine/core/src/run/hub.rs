@@ -9,10 +9,10 @@ use saltus_sdk::Event;
 use serde_json::{Map, Value};
 
 use super::block::{BEFORE_START, Letter, Trace};
-use super::lock;
 use super::task::Task;
+use super::{Tasks, lock};
 use crate::plan::tags_agree;
-use crate::{PlannedNode, PortId};
+use crate::{Plan, PortId};
 
 /// How many earlier messages a new watcher gets.
 const HISTORY: usize = 2000;
@@ -59,12 +59,17 @@ impl Hub {
         Self { is_paced, listeners: Mutex::default() }
     }
 
-    pub fn set_journals<'a>(&self, nodes: impl Iterator<Item = (&'a PlannedNode, &'a Arc<Task>)>) {
-        let subscriber = |(node, task): (&PlannedNode, &Arc<Task>)| {
-            let ports = node.journal.as_ref()?.sources.iter().cloned().collect();
-            Some(Subscriber { task: task.clone(), ports, tags: node.tags.clone() })
-        };
-        lock(&self.listeners).journals = nodes.filter_map(subscriber).collect();
+    /// A journal goes on hearing the ports that a reload removes, for their last events.
+    pub fn set_journals(&self, plan: &Plan, tasks: &Tasks) {
+        let mut listeners = lock(&self.listeners);
+        let old = std::mem::take(&mut listeners.journals);
+        for node in &plan.nodes {
+            let (Some(journal), task) = (&node.journal, tasks[&node.id].clone()) else { continue };
+            let heard = old.iter().filter(|old| Arc::ptr_eq(&old.task, &task));
+            let removed = heard.flat_map(|old| &old.ports).filter(|port| plan.spec(port).is_none());
+            let ports = journal.sources.iter().chain(removed).cloned().collect();
+            listeners.journals.push(Subscriber { task, ports, tags: node.tags.clone() });
+        }
     }
 
     /// Tells of an event of `port`, or of one of the engine's own. Gives it as JSON.

@@ -82,7 +82,7 @@ pub(crate) fn install(
     }
     let Installer { tasks, reload, is_committed, added, .. } = installer;
     *lock(&shared.plan) = plan.clone();
-    shared.hub.set_journals(plan.nodes.iter().map(|node| (&**node, &tasks[&node.id])));
+    shared.hub.set_journals(plan, &tasks);
     let tell = |old: Option<&PlannedNode>, new: Option<&PlannedNode>| {
         reload.as_ref().map(|reload| shared.hub.post((reload.describe)(old, new), None, None))
     };

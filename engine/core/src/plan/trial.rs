@@ -8,16 +8,31 @@ use crate::plugins::Host;
 
 const LENGTH: Time = Time(500_000_000);
 
-/// Nodes that touch files or devices are not tried, since starting them has effects.
+/// Whether a reload brings code or files that the running node has not shown to work.
+pub(super) fn is_untried(node: &PlannedNode, old: Option<&PlannedNode>) -> bool {
+    old.is_none_or(|old| {
+        (&old.library.hash, &old.info.name, &old.reads)
+            != (&node.library.hash, &node.info.name, &node.reads)
+    })
+}
+
+/// A node that touches files or devices is only created, since starting it has effects.
 pub(super) fn try_out(node: &PlannedNode) -> Result<()> {
-    let is_pure = node.info.pace.is_none()
-        && !node.info.blocking
-        && node.writes.is_empty()
-        && !node.reply.outputs.is_empty();
-    if !is_pure || !Host::can_isolate() {
+    if !Host::can_isolate() {
         return Ok(());
     }
     let (mut host, reply) = Host::create(&node.library, &node.request, Some(node.timeout()))?;
+    let has_effects = node.info.pace.is_some() || node.info.blocking || !node.writes.is_empty();
+    if has_effects || reply.outputs.is_empty() {
+        return Ok(());
+    }
+    feed(&mut host, node, reply.outputs.len()).map_err(|mut error| {
+        error.message = format!("in a trial: {}", error.message);
+        error
+    })
+}
+
+fn feed(host: &mut Host, node: &PlannedNode, outputs: usize) -> Result<()> {
     let specs = || node.request.inputs.iter().map(|connection| &connection.spec);
     let until = specs()
         .filter(|spec| spec.is_dense())
@@ -38,7 +53,7 @@ pub(super) fn try_out(node: &PlannedNode) -> Result<()> {
             ..RawInput::EMPTY
         })
         .collect();
-    let mut outputs = vec![RawOutput::default(); reply.outputs.len()];
+    let mut outputs = vec![RawOutput::default(); outputs];
     let nothing = vec![RawInput::EMPTY; inputs.len()];
     host.call(Phase::Start, &mut Call::new(&nothing, &mut outputs, Time::ZERO, Time::ZERO))?;
     host.call(Phase::Process, &mut Call::new(&inputs, &mut outputs, until, until))
