@@ -1,0 +1,1 @@
+saltus_sdk::export!();
