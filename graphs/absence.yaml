@@ -1,13 +1,12 @@
-# Finds absence seizures in a recording and speaks a test command at each. See docs/absence.md.
 version: 1
+help: Finds absence seizures in a recording, and speaks a test command at each.
 vars:
-  input: {help: Recording to read, path: true}
+  input: {help: Recording to read}
   rate_hz: {help: Sampling rate of a text file that does not state it, default: null}
   model:
     help: ONNX network that scores 6 s of one channel at 250 Hz
     default: models/absence.onnx
-    path: true
-  prompt: {help: WAV file of the spoken command, default: prompts/en.wav, path: true}
+  prompt: {help: WAV file of the spoken command, default: prompts/en.wav}
   gate_threshold:
     help: Score of the channels' common waveform above which each channel is scored
     default: 0.2

@@ -4,7 +4,6 @@ vars:
   model:
     help: ONNX network that scores 6 s of one channel at 250 Hz
     default: ../models/absence.onnx
-    path: true
   gate_threshold:
     help: Score of the channels' common waveform above which each channel is scored
     default: 0.2
