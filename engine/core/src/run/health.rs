@@ -7,6 +7,7 @@ use saltus_sdk::{Error, Event, Gap, Notice, Pace, Time};
 use serde_json::{Map, Value};
 
 use super::shared::Shared;
+use super::source::SourceClock;
 use super::station::{Life, Station};
 use super::work::Work;
 use crate::PlannedNode;
@@ -210,10 +211,13 @@ impl Station {
         if self.work().notices.is_empty() {
             return;
         }
+        let silence =
+            self.clock.as_ref().filter(|_| shared.run.is_paced()).map(SourceClock::silence);
         for json in std::mem::take(&mut self.work().notices) {
             let (node, health) = (&self.node, &mut self.health);
             let mut raise = |text: String, at, status| {
-                let fault = notice("fault", node, at, Error::new(&text).about(&node.id));
+                let mut fault = notice("fault", node, at, Error::new(&text).about(&node.id));
+                fault.decided_at = at + silence.unwrap_or_default();
                 health.raise(
                     Trouble::Reported,
                     fault.with("cause", text).with("status", status),

@@ -22,6 +22,8 @@ pub(super) struct SourceClock {
     /// How far its blocks have been sent.
     pub reached: Time,
     last_length: Time,
+    /// When `reached` last moved on.
+    moved: Option<Instant>,
     /// The end of a block that was made early, and waits in the outputs' buffers.
     held: Option<Time>,
     has_ended: bool,
@@ -32,13 +34,19 @@ pub(super) struct SourceClock {
 
 impl SourceClock {
     pub fn new(pace: Pace) -> Self {
-        let (reached, last_length, held, has_ended, not_before, gap) = Default::default();
-        Self { pace, reached, last_length, held, has_ended, not_before, gap }
+        let (reached, last_length, moved, held, has_ended, not_before, gap) = Default::default();
+        Self { pace, reached, last_length, moved, held, has_ended, not_before, gap }
     }
 
     /// Whether it has a dense output, which then sets its time.
     pub fn is_main(&self, outlets: &[Outlet]) -> bool {
         outlets.iter().any(|outlet| outlet.spec.is_dense())
+    }
+
+    /// For how long a device's signal time has stood still while the patient's has gone on.
+    pub fn silence(&self) -> Time {
+        let silence = self.moved.filter(|_| self.pace == Pace::Device).map(|moved| moved.elapsed());
+        Time::from_seconds(silence.unwrap_or_default().as_secs_f64())
     }
 
     /// When to go on, if `time` is still to come. A device keeps its own pace.
@@ -96,6 +104,7 @@ impl Station {
         let end = end.max(clock.reached);
         let is_empty = |raw: &RawOutput| raw.stretches.is_empty() && raw.events.is_empty();
         if end > clock.reached {
+            clock.moved = Some(sent);
             clock.last_length = (end - clock.reached).min(LONGEST_GUESS);
         } else if work.outputs.iter().all(is_empty)
             && (shared.run.is_paced() || clock.pace == Pace::Device)

@@ -35,7 +35,11 @@ impl Settled {
     ) -> io::Result<Self> {
         let mut file = BufReader::new(File::open(path)?);
         let (mut places, mut chosen, mut ongoing) = (Vec::new(), Vec::new(), Vec::<Line>::new());
-        let mut add = |line: Line, offset: Option<u64>| {
+        let mut add = |mut line: Line, mut offset: Option<u64>| {
+            // A node that looks ahead decides the rest when the signal ends.
+            if line.decided_at > end.seconds() {
+                (line.decided_at, offset) = (end.seconds(), None);
+            }
             chosen.extend(keep(&line).then(|| line.clone()));
             let times = [line.decided_at, line.onset];
             places.push((times, offset.map_or_else(|| Place::Held(line.into()), Place::InFile)));
