@@ -1,7 +1,8 @@
-# A map of channels against time by the largest Lyapunov exponent. See docs/lyapunov.md.
+# See docs/lyapunov.md.
 version: 1
+help: Maps channels against time by the largest Lyapunov exponent
 vars:
-  input: {help: Recording to read, path: true}
+  input: {help: Recording to read}
   rate_hz: {help: Sampling rate of a text file that does not state its own, default: null}
   rule:
     help: "What counts as epileptiform: threshold, baseline, or sign (the published rule)"

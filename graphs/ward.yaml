@@ -1,7 +1,8 @@
-# Several patients on one amplifier: a file, a detector and a prompt for each. See docs/ward.md.
+# See docs/ward.md.
 version: 1
+help: Gives each patient on a shared amplifier a file, a detector and a prompt
 vars:
-  input: {help: The amplifier's shared recording, path: true}
+  input: {help: The amplifier's shared recording}
   rate_hz: {help: Sampling rate of a text file that does not state its own, default: null}
   patients: {help: "Caps on the switch bank, 2 to 8", default: 4}
   first_patient: {help: The patient whom the first sample belongs to, default: null}

@@ -10,6 +10,11 @@ use crate::decomposition::Component;
 /// Slower changes are drift, which says nothing about a component's origin.
 const DRIFT_HZ: f64 = 0.5;
 const BLINK_BELOW_HZ: f64 = 6.0;
+/// A blink is a single deflection, so at least this share of it is slower than any discharge.
+const DISCHARGE_ABOVE_HZ: f64 = 2.0;
+const LEAST_UNRHYTHMIC_SHARE: f64 = 0.15;
+/// Where the electrodes' positions are unknown, only a clearly one-sided waveform is a blink.
+const LEAST_UNPLACED_SKEWNESS: f64 = 1.2;
 const MUSCLE_ABOVE_HZ: f64 = 20.0;
 
 /// What a component is, if it is not the brain's.
@@ -22,22 +27,24 @@ pub enum Artifact {
 /// The limits beyond which a component is an artifact.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
-    pub blink_skewness: f64,
+    pub blink_kurtosis: f64,
+    pub blink_focus: f64,
     pub blink_slow_share: f64,
     pub muscle_fast_share: f64,
     pub muscle_focus: f64,
 }
 
-/// Whether a blink could be at its largest on this channel. One of unknown position could.
-pub fn may_lead_blinks(label: &str) -> bool {
+/// Whether a channel lies by the eyes, if its label tells.
+pub fn is_by_the_eyes(label: &str) -> Option<bool> {
     let label = Label::parse(label);
-    let by_the_eyes =
+    let is_foremost =
         |name: &String| ["FP", "AF"].iter().any(|row| name.to_uppercase().starts_with(row));
     match label.kind {
-        Kind::Eog | Kind::Unknown => true,
-        Kind::Eeg if label.electrode.is_none() => true,
-        Kind::Eeg => label.electrode.iter().chain(&label.against).any(by_the_eyes),
-        _ => false,
+        Kind::Eog => Some(true),
+        Kind::Eeg | Kind::Unknown => {
+            Some(is_foremost(label.electrode.as_ref()?) || label.against.iter().any(is_foremost))
+        }
+        _ => Some(false),
     }
 }
 
@@ -45,6 +52,9 @@ pub fn may_lead_blinks(label: &str) -> bool {
 #[derive(Clone, Copy, Debug)]
 pub struct Waveform {
     skewness: f64,
+    /// Excess kurtosis: 0 for Gaussian noise, high for what comes now and then.
+    kurtosis: f64,
+    unrhythmic_share: f64,
     slow_share: f64,
     fast_share: f64,
 }
@@ -57,9 +67,11 @@ impl Waveform {
             last = if sample.is_finite() { *sample } else { last };
             *sample = last;
         }
-        // With its ends level the stretch wraps round without a step.
+        // With its first and last half second level, drift leaves no step where the stretch wraps.
         let n = samples.len();
-        let slope = (last - samples[0]) / (n - 1) as f64;
+        let end = ((rate_hz / 2.0) as usize).clamp(1, n / 2);
+        let rise = samples[n - end..].iter().sum::<f64>() - samples[..end].iter().sum::<f64>();
+        let slope = rise / (end * (n - end)) as f64;
         samples.iter_mut().enumerate().for_each(|(i, sample)| *sample -= slope * i as f64);
 
         let mut spectrum = vec![Complex::default(); n / 2 + 1];
@@ -68,6 +80,7 @@ impl Waveform {
         let bin = |hz: f64| ((hz / rate_hz * n as f64).ceil() as usize).min(n / 2 + 1);
         spectrum[..bin(DRIFT_HZ)].fill(Complex::default());
         let power = |bins: &[Complex<f64>]| bins.iter().map(Complex::norm_sqr).sum::<f64>();
+        let unrhythmic_share = power(&spectrum[..bin(DISCHARGE_ABOVE_HZ)]) / power(&spectrum);
         let slow_share = power(&spectrum[..bin(BLINK_BELOW_HZ)]) / power(&spectrum);
         let fast_share = power(&spectrum[bin(MUSCLE_ABOVE_HZ)..]) / power(&spectrum);
 
@@ -75,22 +88,30 @@ impl Waveform {
         let inverse = planner.plan_fft_inverse(n).process(&mut spectrum, &mut samples);
         inverse.expect("the buffers have the plan's lengths, and the end bins are real");
         let moment = |order| samples.iter().map(|x| x.powi(order)).sum::<f64>() / n as f64;
-        Self { skewness: moment(3) / moment(2).powf(1.5), slow_share, fast_share }
+        let (skewness, kurtosis) =
+            (moment(3) / moment(2).powf(1.5), moment(4) / moment(2).powi(2) - 3.0);
+        Self { skewness, kurtosis, unrhythmic_share, slow_share, fast_share }
     }
 }
 
 impl Limits {
-    /// Blinks are slow, one-sided and largest by the eyes; a spike-and-wave discharge is slow and
-    /// frontal too, but swings both ways. Muscle is fast and lies under few electrodes.
+    /// Blinks are slow, sporadic and by the eyes; a spike-and-wave discharge can be all three, but
+    /// is a rhythm. Muscle is fast and lies under few electrodes.
     pub fn classify(
         &self,
         component: &Component,
         waveform: Waveform,
-        peaks_by_the_eyes: bool,
+        by_the_eyes: &[Option<bool>],
     ) -> Option<Artifact> {
-        let blink = peaks_by_the_eyes
+        let near = component.pattern.iter().zip(by_the_eyes).filter(|(_, is)| **is == Some(true));
+        let is_ocular = match by_the_eyes[component.peak()] {
+            Some(_) => near.map(|(weight, _)| weight * weight).sum::<f64>() >= self.blink_focus,
+            None => waveform.skewness.abs() >= LEAST_UNPLACED_SKEWNESS,
+        };
+        let blink = is_ocular
             && waveform.slow_share >= self.blink_slow_share
-            && waveform.skewness.abs() >= self.blink_skewness;
+            && waveform.unrhythmic_share >= LEAST_UNRHYTHMIC_SHARE
+            && waveform.kurtosis >= self.blink_kurtosis;
         let muscle = waveform.fast_share >= self.muscle_fast_share
             && component.pattern[component.peak()].powi(2) >= self.muscle_focus;
         blink.then_some(Artifact::Blink).or(muscle.then_some(Artifact::Muscle))

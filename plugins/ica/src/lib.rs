@@ -6,6 +6,7 @@ mod fastica;
 mod node;
 mod refine;
 mod separator;
+mod surge;
 #[cfg(test)]
 mod tests;
 

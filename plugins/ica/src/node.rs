@@ -5,9 +5,8 @@ use std::collections::VecDeque;
 use saltus_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::artifact::{Artifact, Limits, may_lead_blinks};
+use crate::artifact::{Artifact, Limits, is_by_the_eyes};
 use crate::decomposition::{SAMPLES_PER_CHANNEL, Search};
-use crate::fastica::Matrix;
 use crate::separator::{Fit, Mode, Separator};
 
 /// The most values that a calibration stretch may hold; a fit needs about 100 bytes for each.
@@ -38,9 +37,16 @@ params! {
         /// Whether muscle components are removed.
         #[param(default = true, tunable)]
         remove_muscle: bool,
-        /// A blink component has at least this skewness, of either sign.
-        #[param(default = 1.2, min = 0)]
-        blink_skewness: f64,
+        /// `cleaned` pauses while most channels are above this many times their usual amplitude, so
+        /// that a seizure is left whole; 0 never pauses.
+        #[param(default = 2.5, min = 0, tunable)]
+        pause_above: f64,
+        /// A blink component has at least this excess kurtosis.
+        #[param(default = 0.75, min = -2)]
+        blink_kurtosis: f64,
+        /// A blink component has at least this share of its power on Fp, AF and EOG channels.
+        #[param(default = 0.4, min = 0, max = 1)]
+        blink_focus: f64,
         /// A blink component has at least this share of its power below 6 Hz.
         #[param(default = 0.7, min = 0, max = 1)]
         blink_slow_share: f64,
@@ -139,14 +145,16 @@ impl Node for Ica {
                 seed: settings.seed,
             },
             limits: Limits {
-                blink_skewness: settings.blink_skewness,
+                blink_kurtosis: settings.blink_kurtosis,
+                blink_focus: settings.blink_focus,
                 blink_slow_share: settings.blink_slow_share,
                 muscle_fast_share: settings.muscle_fast_share,
                 muscle_focus: settings.muscle_focus,
             },
             remove: wanted.into_iter().filter_map(|(on, kind)| on.then_some(kind)).collect(),
+            pause_above: settings.pause_above,
             rate_hz: input.rate.hz(),
-            may_lead_blinks: input.labels().map(may_lead_blinks).collect(),
+            by_the_eyes: input.labels().map(is_by_the_eyes).collect(),
         };
         let refit_steps = (settings.refit_s * input.rate.hz()).ceil() as usize;
         let wait = settings.wait;
@@ -177,7 +185,7 @@ impl Node for Ica {
             if state.waiting > 0 || (self.wait && !fitted) {
                 state.waiting += 1;
             } else if fitted || self.separator.mode == Mode::Cleaned {
-                self.separator.apply(&state.fits, sample, io.output_at(0).write_values(1));
+                self.separator.apply(&mut state.fits, sample, io.output_at(0).write_values(1));
             } else {
                 io.output_at(0).skip(1, Gap::WarmUp);
             }
@@ -198,6 +206,7 @@ impl Node for Ica {
             let input = io.input("in");
             self.fit(state, io, input.start_of(0), input.gap_known_at());
         }
+        interrupt(&mut state.fits);
         Ok(AfterGap::KeepState)
     }
 
@@ -214,11 +223,13 @@ impl Ica {
     fn fit(&self, state: &mut State, io: &mut Io, end: Time, at: Time) {
         let recent = &*state.recent.make_contiguous();
         let steps = recent.len() / self.width;
-        let stretch = Matrix::from_iterator(self.width, steps, recent.iter().map(|&x| x.into()));
         let first = state.since_fit.is_none();
-        self.separator.fit(&mut state.fits, &stretch);
+        self.separator.fit(&mut state.fits, recent);
+        if state.waiting > 0 {
+            interrupt(&mut state.fits);
+        }
         for sample in recent.chunks_exact(self.width).skip(steps - state.waiting) {
-            self.separator.apply(&state.fits, sample, io.output_at(0).write_values(1));
+            self.separator.apply(&mut state.fits, sample, io.output_at(0).write_values(1));
         }
         state.waiting = 0;
 
@@ -245,6 +256,10 @@ impl Ica {
             .with("muscle", numbers(Artifact::Muscle));
         io.output("fits").emit(event, at);
     }
+}
+
+fn interrupt(fits: &mut [Option<Fit>]) {
+    fits.iter_mut().flatten().for_each(|fit| fit.surge.interrupt());
 }
 
 fn check_calibration(steps: usize, group_size: usize, input: &Spec) -> Result<()> {

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::artifact::{Artifact, Limits, Waveform};
 use crate::decomposition::{Component, Decomposition, Search};
 use crate::fastica::Matrix;
+use crate::surge::Surge;
 
 /// A group keeps its clean component until another has this many times the power.
 const TAKEOVER: f64 = 2.0;
@@ -39,6 +40,7 @@ pub struct Fit {
     pub artifacts: Vec<Option<Artifact>>,
     /// The place of the component that stands for the group.
     clean: usize,
+    pub surge: Surge,
 }
 
 /// The part that follows from the parameters.
@@ -48,14 +50,19 @@ pub struct Separator {
     pub search: Search,
     pub limits: Limits,
     pub remove: Vec<Artifact>,
+    /// The swelling, as a ratio of amplitudes, at which cleaning pauses; 0 for never.
+    pub pause_above: f64,
     pub rate_hz: f64,
     /// By channel.
-    pub may_lead_blinks: Vec<bool>,
+    pub by_the_eyes: Vec<Option<bool>>,
 }
 
 impl Separator {
-    /// Refits every group on `stretch`. A group with too little usable signal keeps what it had.
-    pub fn fit(&self, fits: &mut [Option<Fit>], stretch: &Matrix) {
+    /// Refits every group on whole steps. A group with too little usable signal keeps what it had.
+    pub fn fit(&self, fits: &mut [Option<Fit>], steps: &[f32]) {
+        let width = self.by_the_eyes.len();
+        let values = steps.iter().map(|&x| x.into());
+        let stretch = Matrix::from_iterator(width, steps.len() / width, values);
         let mut planner = RealFftPlanner::new();
         for (group, fit) in self.groups.iter().zip(fits) {
             let data = stretch.rows_range(group.clone()).into_owned();
@@ -67,13 +74,20 @@ impl Separator {
                 let samples = data.as_slice().chunks_exact(group.len());
                 let values = samples.map(|x| decomposition.value(component, x.iter().copied()));
                 let waveform = Waveform::of(values.collect(), self.rate_hz, &mut planner);
-                let by_the_eyes = self.may_lead_blinks[group.start + component.peak()];
-                self.limits.classify(component, waveform, by_the_eyes)
+                self.limits.classify(component, waveform, &self.by_the_eyes[group.clone()])
             };
             let places = decomposition.places.iter();
             let artifacts: Vec<_> = places.map(|place| classify(place.as_ref()?)).collect();
             let clean = self.choose(&decomposition, &artifacts, fit.as_ref().map(|fit| fit.clean));
-            *fit = Some(Fit { decomposition, artifacts, clean });
+            let fit = fit.insert(Fit { decomposition, artifacts, clean, surge: Surge::default() });
+            if self.mode == Mode::Cleaned {
+                let mut cleaned = steps.to_vec();
+                for (sample, out) in steps.chunks_exact(width).zip(cleaned.chunks_exact_mut(width))
+                {
+                    self.subtract(fit, sample, out);
+                }
+                fit.surge = Surge::learn(&cleaned, width, self.rate_hz);
+            }
         }
     }
 
@@ -96,37 +110,42 @@ impl Separator {
         best.map_or(0, |best| best.2)
     }
 
+    /// Takes the artifacts in `sample` off `out`.
+    fn subtract(&self, fit: &Fit, sample: &[f32], out: &mut [f32]) {
+        let components = fit.decomposition.components();
+        for (_, component) in components.filter(|(place, _)| self.removes(fit.artifacts[*place])) {
+            let size = fit.decomposition.value(component, sample.iter().map(|&x| x.into()));
+            // One bad sample must not spread to the other channels.
+            if size.is_finite() {
+                out.iter_mut().zip(&component.pattern).for_each(|(x, w)| *x -= (size * w) as f32);
+            }
+        }
+    }
+
     /// Writes one step. Without a fit, channels pass as they are.
-    pub fn apply(&self, fits: &[Option<Fit>], sample: &[f32], out: &mut [f32]) {
+    pub fn apply(&self, fits: &mut [Option<Fit>], sample: &[f32], out: &mut [f32]) {
         for (position, (group, fit)) in self.groups.iter().zip(fits).enumerate() {
             let sample = &sample[group.clone()];
-            let Some(Fit { decomposition, artifacts, clean }) = fit else {
-                match self.mode {
-                    Mode::Threes => out[position] = sample[0],
-                    _ => out.copy_from_slice(&sample[..out.len()]),
-                }
-                continue;
+            let value = |fit: &Fit, place: usize| {
+                let samples = sample.iter().map(|&x| x.into());
+                let component = fit.decomposition.places[place].as_ref();
+                component.map_or(0.0, |component| fit.decomposition.value(component, samples))
+                    as f32
             };
-            let value =
-                |component| decomposition.value(component, sample.iter().map(|&x| x.into()));
-            match self.mode {
-                Mode::Components => {
-                    for (out, place) in out.iter_mut().zip(&decomposition.places) {
-                        *out = place.as_ref().map_or(0.0, value) as f32;
-                    }
+            match (self.mode, fit) {
+                (Mode::Threes, None) => out[position] = sample[0],
+                (Mode::Threes, Some(fit)) => out[position] = value(fit, fit.clean),
+                (_, None) => out.copy_from_slice(&sample[..out.len()]),
+                (Mode::Components, Some(fit)) => {
+                    out.iter_mut().enumerate().for_each(|(place, x)| *x = value(fit, place));
                 }
-                Mode::Threes => {
-                    out[position] = decomposition.places[*clean].as_ref().map_or(0.0, value) as f32;
-                }
-                Mode::Cleaned => {
+                (Mode::Cleaned, Some(fit)) => {
                     out.copy_from_slice(sample);
-                    let components = decomposition.components();
-                    for (_, component) in components.filter(|(k, _)| self.removes(artifacts[*k])) {
-                        // One bad sample must not spread to the other channels.
-                        let size = Some(value(component)).filter(|v| v.is_finite()).unwrap_or(0.0);
-                        for (out, weight) in out.iter_mut().zip(&component.pattern) {
-                            *out -= (size * weight) as f32;
-                        }
+                    self.subtract(fit, sample, out);
+                    let paused = fit.surge.pause(out, self.pause_above, self.rate_hz) as f32;
+                    if self.pause_above > 0.0 && paused > 0.0 {
+                        let finite = out.iter_mut().zip(sample).filter(|(_, x)| x.is_finite());
+                        finite.for_each(|(out, x)| *out += paused * (x - *out));
                     }
                 }
             }

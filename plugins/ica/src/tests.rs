@@ -109,10 +109,41 @@ fn cleaning_removes_what_is_asked_and_leaves_the_rest() {
 }
 
 #[test]
+fn a_first_discharge_after_the_calibration_is_left_whole() {
+    let mut input = sources(20).dot(&mixing());
+    let during = s![1500..1800, ..];
+    for ((n, _), sample) in input.slice_mut(during).indexed_iter_mut() {
+        *sample += 20.0 * (TAU * 3.0 * n as f64 / RATE_HZ as f64).sin() as f32;
+    }
+    let changed = |pause_above: f64| {
+        let node =
+            run(node(&LABELS, json!({"refit_s": 0, "pause_above": pause_above})), input.view());
+        let change = &node.output("out").steps() - &input;
+        change.slice(during).std(0.0) / input.slice(during).std(0.0)
+    };
+    assert!(changed(0.0) > 0.2 && changed(2.5) < 0.05, "{} {}", changed(0.0), changed(2.5));
+}
+
+#[test]
 fn a_blink_shape_far_from_the_eyes_is_kept() {
     let input = sources(12).dot(&mixing());
     let node = run(node(&["O1", "Cz", "P3", "T7"], json!({"remove_muscle": false})), input.view());
     assert_eq!(node.output("out").steps(), input);
+}
+
+#[test]
+fn a_spiky_rhythm_by_the_eyes_is_no_blink_and_unplaced_blinks_are_found_by_shape() {
+    let blinks = |labels: &[&str], sources: &Array2<f32>| {
+        let node = run(node(labels, json!({})), sources.dot(&mixing()).view());
+        node.output("fits").notices[0].fields["blink"].as_array().unwrap().len()
+    };
+    let mut sources = sources(10);
+    assert_eq!(blinks(&["ch1", "ch2", "ch3", "ch4"], &sources), 1);
+    for (n, sample) in sources.column_mut(2).indexed_iter_mut() {
+        let turn = TAU * 3.0 * n as f64 / RATE_HZ as f64;
+        *sample = f32::from(n < 200) * (5.0 * turn.cos() + 2.0 * (2.0 * turn).cos()) as f32;
+    }
+    assert_eq!(blinks(&LABELS, &sources), 0);
 }
 
 #[test]
@@ -195,8 +226,8 @@ fn without_waiting_components_start_with_a_gap() {
 fn gaps_keep_their_place_at_any_block_size_and_across_reloads() {
     let sources = sources(40);
     let input = sources.dot(&mixing());
-    let run = |block_steps, reload| {
-        let params = json!({"output": "components", "refit_s": 7});
+    let run = |output, block_steps, reload| {
+        let params = json!({"output": output, "refit_s": 7, "pause_above": 1.05});
         let mut node = node(&LABELS, params).block_steps(block_steps).start().unwrap();
         for (piece, rows) in input.axis_chunks_iter(ndarray::Axis(0), 200).enumerate() {
             match piece {
@@ -211,9 +242,11 @@ fn gaps_keep_their_place_at_any_block_size_and_across_reloads() {
         node.finish().unwrap();
         node.outputs().to_vec()
     };
-    let whole = run(10_000, false);
+    let whole = run("components", 10_000, false);
     assert_eq!(whole[0].gaps, [(600..800, Gap::Lost), (2400..2600, Gap::Lost)]);
     let at = |rows| places(sources.slice(rows), whole[0].steps().slice(rows));
     assert_eq!(at(s![2600.., ..]), at(s![..600, ..]));
-    assert!(whole == run(1, true));
+    for output in ["components", "cleaned", "threes"] {
+        assert!(run(output, 10_000, false) == run(output, 1, true), "{output}");
+    }
 }

@@ -34,7 +34,7 @@ params! {
         #[param(default = "threshold", tunable)]
         pub rule: Rule,
         /// The limit of the `threshold` rule, in nats a step.
-        #[param(default = -0.007, tunable)]
+        #[param(default = -0.011, tunable)]
         threshold: f64,
         /// The epileptiform side of the limit, for `threshold` and `baseline`.
         #[param(default = "above", tunable)]
