@@ -2,6 +2,7 @@
 
 #[macro_use]
 mod console;
+mod child;
 mod commands;
 mod failure;
 mod options;

@@ -1,9 +1,11 @@
 //! The subcommands, a file each.
 
+mod batch;
 mod check;
 mod demo;
 mod inspect;
 mod nodes;
+mod report;
 mod run;
 mod score;
 
@@ -15,6 +17,10 @@ pub enum Command {
     Demo(demo::Demo),
     /// Run a graph
     Run(run::Run),
+    /// Run a graph over many recordings, on all cores
+    Batch(batch::Batch),
+    #[command(hide = true)]
+    BatchWorker(batch::BatchWorker),
     /// Check a graph without running it
     Check(check::Check),
     /// List the node types, or describe one
@@ -23,6 +29,8 @@ pub enum Command {
     Inspect(inspect::Inspect),
     /// Compare detected seizures with a reference
     Score(score::Score),
+    /// Write a run's results as one HTML file for the doctor
+    Report(report::Report),
 }
 
 impl Command {
@@ -30,10 +38,13 @@ impl Command {
         match self {
             Self::Demo(command) => command.run(),
             Self::Run(command) => command.run(),
+            Self::Batch(command) => command.run(),
+            Self::BatchWorker(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Nodes(command) => command.run(),
             Self::Inspect(command) => command.run(),
             Self::Score(command) => command.run(),
+            Self::Report(command) => command.run(),
         }
     }
 }
