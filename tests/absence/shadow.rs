@@ -61,3 +61,22 @@ fn editing_one_line_promotes_the_candidate() {
     let stats = work.stats(&out);
     assert!(stats["nodes"].as_object().unwrap().values().all(|node| node["type"] != "cnn"));
 }
+
+#[test]
+fn a_promotion_during_a_seizure_leaves_one_event_and_one_prompt() {
+    let work = Workspace::new();
+    let graph = edited(
+        r#"file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}"#,
+        "simulated_amplifier, params: {channels: 8, absences_at_s: [8], absence_s: 30}",
+    );
+    work.write("graph.yaml", &graph);
+    let running = work.start(["run", "graph.yaml", "--set=input=none", "--speed=6", "--out=out"]);
+    work.wait_for_event("out", "prompt", 1);
+    work.write("graph.yaml", graph.replace(IN_USE, PROMOTED));
+    work.wait_for_event("out", "reload", 1);
+    assert_eq!(work.wait_for_event("out", "comparison", 1)["verdict"], "agreed");
+    running.interrupt().success();
+    let absences = work.events_of("out", "absence");
+    assert_eq!((absences.len(), work.events_of("out", "prompt").len()), (1, 1), "{absences:?}");
+    assert!(number(&absences[0], "duration") > 28.0, "{absences:?}");
+}

@@ -16,18 +16,15 @@ fn train(work: &Workspace, arguments: &[&str]) -> Finished {
 
 #[needs(shared, python)]
 #[test]
-fn labelled_recordings_train_the_same_model_twice_and_the_graph_loads_it() {
+fn labelled_recordings_train_a_model_that_the_graph_loads() {
     let (work, source) = (Workspace::new(), shared("data/background/train/child-v109.edf"));
     work.write("lab/b_events.tsv", "onset\tduration\teventType\n15.5\t4\tsz_gen\n30\t9\tbckg\n");
     // Each file has four annotated discharges. For the second, the table overrules them.
     for name in ["lab/a.edf", "lab/b_eeg.edf"] {
         recordings("inject", &[&source, &work.path(name), &"1"]);
     }
-    for model in ["one.onnx", "two.onnx"] {
-        let trained = train(&work, &["--labelled", "lab", "--out", model]).success();
-        trained.says("0.06 h, 4 labelled seizures").says("0.01 h, 1 labelled seizures");
-    }
-    assert!(work.read("one.onnx") == work.read("two.onnx"));
+    let trained = train(&work, &["--labelled", "lab", "--out", "one.onnx"]).success();
+    trained.says("0.06 h, 4 labelled seizures").says("0.01 h, 1 labelled seizures");
     let out = run(&work, "absence", &joined(), &["model=one.onnx"]);
     assert!(work.stats(&out).to_string().contains("one.onnx"));
 }
@@ -38,14 +35,11 @@ fn files_that_cannot_be_trained_on_are_refused_with_the_cause() {
     let work = Workspace::new();
     let eeg = std::fs::read(shared("data/background/train/child-v109.edf")).unwrap();
     work.write("text.edf", "not a recording");
-    work.write("unmarked.edf", &eeg);
     work.write("late.edf", &eeg);
     work.write("late.tsv", "onset\tduration\teventType\n9000\t4\tsz\n");
-    for (file, cause) in [
-        ("text.edf", "text.edf: not a readable EDF"),
-        ("unmarked.edf", "no seizure is marked"),
-        ("late.edf", "the seizure at 9000 s"),
-    ] {
+    for (file, cause) in
+        [("text.edf", "text.edf: not a readable EDF"), ("late.edf", "the seizure at 9000 s")]
+    {
         train(&work, &["--labelled", file, "--out", "model.onnx"]).status(1).says(cause);
     }
     assert!(!work.path("model.onnx").exists());

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import edfio
 import numpy as np
-from scipy import signal
 
 CHAINS = ("Fp1 F7 T7 P7 O1", "Fp2 F8 T8 P8 O2", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fz Cz Pz")
 
@@ -34,6 +33,16 @@ def write(path, channels, rate_hz, annotations=()):
     edfio.Edf(signals, annotations=annotations).write(path)
 
 
+def resample(samples, rate_hz, new_hz):
+    return np.fft.irfft(np.fft.rfft(samples), len(samples) * new_hz // rate_hz) * new_hz / rate_hz
+
+
+def deviation(samples, rate_hz):
+    """The deviation between 1 and 20 Hz."""
+    hz = np.fft.rfftfreq(len(samples), 1 / rate_hz)
+    return np.fft.irfft(np.fft.rfft(samples) * ((hz >= 1) & (hz <= 20))).std()
+
+
 def variants(source, folder):
     """The changes that must not matter to the detector, as one file each."""
     eeg, rate_hz = read(source)
@@ -54,7 +63,7 @@ def variants(source, folder):
     for name, channels in changed.items():
         write(f"{folder}/{name}.edf", channels, rate_hz)
     for new_hz in (200, 500):
-        channels = {label: signal.resample_poly(x, new_hz, rate_hz) for label, x in eeg.items()}
+        channels = {label: resample(x, rate_hz, new_hz) for label, x in eeg.items()}
         write(f"{folder}/{new_hz}-hz.edf", channels, new_hz)
 
 
@@ -65,15 +74,14 @@ def discharge(rng, rate_hz, duration_s, spike):
     phase = np.cumsum(cycles_hz) / rate_hz
     from_trough_s = (phase % 1 - 0.75) / cycles_hz
     wave = np.sin(2 * np.pi * phase) + 2 * spike * np.exp(-0.5 * (from_trough_s / 0.012) ** 2)
-    return rng.choice([-1, 1]) * wave * signal.windows.tukey(len(wave), 0.3 / duration_s)
+    return rng.choice([-1, 1]) * wave * (np.minimum(time_s, time_s[::-1]) / 0.15).clip(0, 1)
 
 
 def inject(source, target, spike):
     """Adds a 5 s discharge every 30 s, with five times the deviation of the background."""
     eeg, rate_hz = read(source)
     rng = np.random.default_rng(list(Path(source).name.encode()))
-    band = signal.butter(2, [1, 20], "bandpass", fs=rate_hz, output="sos")
-    size = np.median([signal.sosfiltfilt(band, x).std() for x in eeg.values()])
+    size = np.median([deviation(x, rate_hz) for x in eeg.values()])
     duration_s = len(next(iter(eeg.values()))) // rate_hz
     onsets_s = [start_s + rng.random() for start_s in range(15, duration_s - 10, 30)]
     for onset_s in onsets_s:
