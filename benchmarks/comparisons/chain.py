@@ -40,7 +40,11 @@ def run_peer(bench: Bench, name: str, blocks: int, period_s: float) -> Json:
     command = python_peer(f"{name}_chain.py", result, *map(str, (NODES, blocks, period_s)))
     run(without_network(command), bench.cores, bench.folder)
     require(result.exists(), f"{name} wrote no result")
-    return checked(name, json.loads(result.read_text()), blocks)
+    delivered: Json = json.loads(result.read_text())
+    # dora-rs drops blocks when it falls behind, whatever its queue's size. Its row says how many.
+    if name == "dora" and 0.9 * blocks < delivered["blocks"] < blocks:
+        return delivered
+    return checked(name, delivered, blocks)
 
 
 def percentile_us(results: list[Json], percent: int) -> Figure:
@@ -56,7 +60,9 @@ def latency(bench: Bench) -> Iterator[Row]:
         sides["saltus"].append(sink_report(run_chain(bench, [PASS] * NODES, blocks, paced=True)))
         for peer in ("ezmsg", "dora"):
             sides[peer].append(run_peer(bench, peer, blocks, PERIOD_S))
-    for peer, name in (("ezmsg", "ezmsg"), ("dora", "dora-rs")):
+    lost = sum(blocks - result["blocks"] for result in sides["dora"])
+    dora = f"dora-rs ({lost} blocks lost)" if lost else "dora-rs"
+    for peer, name in (("ezmsg", "ezmsg"), ("dora", dora)):
         for percent, target in ((50, 20), (99, 10)):
             ours, theirs = (percentile_us(sides[side], percent) for side in ("saltus", peer))
             yield faster(f"8 pass-through nodes, latency at p{percent}", ours, name, theirs, target)
