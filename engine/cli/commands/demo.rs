@@ -13,8 +13,9 @@ pub struct Demo {
 impl Demo {
     pub fn run(self) -> Outcome {
         say!("The patient in this demo is simulated, and will soon have an absence seizure.");
-        say!("When Saltus finds it, a test command is spoken. The run ends by itself.\n");
+        say!("When Saltus finds it, a test command is spoken. The run ends by itself.");
+        say!("Open the monitor's link in a browser to watch the EEG.\n");
         let graph = GraphOptions { graph: "saltus:demo.yaml".into(), ..GraphOptions::default() };
-        Run { graph, options: self.options }.run()
+        Run { graph, options: RunOptions { offers_monitor: true, ..self.options } }.run()
     }
 }

@@ -2,12 +2,15 @@
 
 use std::path::PathBuf;
 
-use saltus_engine::{Graph, Speed};
+use saltus_engine::{Graph, Problem, Speed};
+use saltus_monitor::Monitor;
 use saltus_sdk::Time;
 
 use crate::failure::{Failure, Outcome};
 use crate::options::GraphOptions;
 use crate::{signals, summary};
+
+const TOKEN_VARIABLE: &str = "SALTUS_MONITOR_TOKEN";
 
 #[derive(clap::Args)]
 pub struct Run {
@@ -31,6 +34,15 @@ pub struct RunOptions {
     /// The number of workers [default: one per core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     pub threads: Option<u16>,
+    /// Serve the live page on PORT (loopback) or HOST:PORT
+    ///
+    /// Port 0 takes a free one. Any address but loopback demands a token: the one in
+    /// SALTUS_MONITOR_TOKEN, or else a random one, which is printed in the page's link.
+    #[arg(long, value_name = "ADDRESS")]
+    pub monitor: Option<String>,
+    /// Without an address, serve the page on a free loopback port if there is one.
+    #[arg(skip)]
+    pub offers_monitor: bool,
 }
 
 fn positive(text: &str) -> Result<f64, &'static str> {
@@ -41,6 +53,36 @@ fn speed(text: &str) -> Result<Speed, &'static str> {
     match text {
         "max" => Ok(Speed::Max),
         _ => positive(text).map(Speed::Times).map_err(|_| "give a number above 0, or `max`"),
+    }
+}
+
+fn serve(address: &str, graph: &Graph) -> Result<Monitor, Problem> {
+    let token = std::env::var_os(TOKEN_VARIABLE).map(|token| token.to_string_lossy().into());
+    let monitor = Monitor::start(address, token, graph.handle()).map_err(|error| {
+        Problem::new(format!("cannot serve the monitor on `{address}`: {error}"))
+    })?;
+    say!("monitor: {}", monitor.link());
+    if monitor.is_public() {
+        summary::warn("", "other machines can reach the monitor, and its traffic is not encrypted");
+    }
+    Ok(monitor)
+}
+
+impl RunOptions {
+    fn start_monitor(&self, graph: &Graph) -> Outcome<Option<Monitor>> {
+        let is_paced = graph.plan().run.is_paced();
+        Ok(match &self.monitor {
+            Some(address) => {
+                if !is_paced {
+                    summary::warn("", "this run goes at full speed; to watch it, add `--speed 1`");
+                }
+                Some(serve(address, graph)?)
+            }
+            None if self.offers_monitor => {
+                serve("0", graph).inspect_err(|problem| summary::warn("", &problem.message)).ok()
+            }
+            None => None,
+        })
     }
 }
 
@@ -68,6 +110,7 @@ impl Run {
         let (handle, stopper) = (graph.handle(), graph.handle());
         let messages = handle.subscribe();
         signals::on_request_to_end(move || stopper.stop())?;
+        let _monitor = self.options.start_monitor(&graph)?;
         let running = graph.start()?;
         let counts = summary::follow(&handle, &messages);
         let stats = running.wait();

@@ -1,1 +1,11 @@
-//! The live page and the report.
+//! The live page for the technician, and the report for the doctor.
+//!
+//! Both are drawn in the browser, by the plain scripts under web/.
+
+mod channels;
+mod live;
+mod page;
+mod report;
+
+pub use live::Monitor;
+pub use report::Report;

@@ -1,0 +1,198 @@
+//! One page's WebSocket. It pulls from the run at its own pace, so it can delay nothing.
+//!
+//! The page sends the list of ports that it shows. It gets JSON with any of `plan`, `events`,
+//! `status` and `layout`, and binary steps: the view's id and the gap's cause as u32, the first
+//! step and the number of steps as f64, then the values as f32, all little-endian.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use axum::extract::ws::{Message, WebSocket};
+use saltus_engine::{Chunk, Plan, PlannedNode, PortId, Receiver};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::time::{MissedTickBehavior, interval, timeout};
+
+use super::ledger::RESPONSE_WINDOW;
+use super::thinning::Thinning;
+use super::watch::Watch;
+
+const TICK: Duration = Duration::from_millis(40);
+const STATUS_EVERY: Duration = Duration::from_millis(500);
+/// A page that takes nothing for this long is dropped. It reconnects when it wakes.
+const STUCK_AFTER: Duration = Duration::from_secs(10);
+const MOST_VIEWS: usize = 16;
+/// Of a greater backlog only the end is sent. The page shows the rest as not received.
+const MOST_VALUES_A_TICK: usize = 1 << 20;
+
+#[derive(Deserialize, PartialEq)]
+struct Wish {
+    id: u32,
+    node: String,
+    port: String,
+}
+
+struct View {
+    wish: Wish,
+    tap: Option<(Thinning, Receiver<Chunk>)>,
+}
+
+fn text(value: &Value) -> Message {
+    Message::Text(value.to_string().into())
+}
+
+impl View {
+    fn drain(&mut self, watch: &Watch, out: &mut Vec<Message>) {
+        let Some((thinning, chunks)) = &mut self.tap else { return };
+        let mut backlog: Vec<_> = chunks.try_iter().take(chunks.len()).collect();
+        let last = chunks.try_recv();
+        let has_ended = last.as_ref().is_err_and(|error| error.is_disconnected());
+        backlog.extend(last);
+        let mut left: usize = backlog.iter().map(|chunk| chunk.values.len()).sum();
+        for chunk in backlog {
+            left -= chunk.values.len();
+            if left > MOST_VALUES_A_TICK {
+                continue;
+            }
+            let piece = match chunk.gap {
+                Some(_) => thinning.skip(chunk.index, chunk.steps),
+                None => thinning.push(chunk.index, &chunk.values),
+            };
+            if piece.steps > 0 {
+                let cause = chunk.gap.map_or(0, |gap| gap as u32);
+                let mut bytes = [self.wish.id, cause].map(u32::to_le_bytes).concat();
+                bytes.extend([piece.index, piece.steps].map(|n| (n as f64).to_le_bytes()).concat());
+                bytes.extend(piece.values.iter().flat_map(|value| value.to_le_bytes()));
+                out.push(Message::Binary(bytes.into()));
+            }
+        }
+        if has_ended {
+            self.tap = None;
+            self.open(watch, out);
+        }
+    }
+
+    /// Taps the port, if it is not tapped and exists. A reload can end a tap, or bring a port back.
+    fn open(&mut self, watch: &Watch, out: &mut Vec<Message>) {
+        let port = PortId { node: self.wish.node.clone(), port: self.wish.port.clone() };
+        if self.tap.is_none()
+            && let Some((spec, chunks)) = watch.handle.tap(&port)
+        {
+            let thinning = Thinning::new(spec);
+            out.push(text(&json!({"view": self.wish.id, "layout": thinning.describe()})));
+            self.tap = Some((thinning, chunks));
+        }
+    }
+}
+
+fn describe_node(node: &PlannedNode) -> Value {
+    let port = |(name, spec): &(String, saltus_sdk::Spec)| {
+        json!({
+            "port": name,
+            "kind": spec.kind,
+            "role": spec.role,
+            "channels": spec.channels.len(),
+            "patient": spec.tags.get("patient"),
+            "summary": spec.to_string(),
+        })
+    };
+    json!({
+        "id": node.id,
+        "type": node.info.name,
+        "inputs": node.wires.iter().map(|wire| &wire.from.node).collect::<Vec<_>>(),
+        "source": node.info.pace.is_some(),
+        "simulated": node.info.pace == Some(saltus_sdk::Pace::Simulated),
+        "outputs": node.reply.outputs.iter().map(port).collect::<Vec<_>>(),
+    })
+}
+
+fn describe_plan(plan: &Plan, run: &str) -> Value {
+    let logs = plan.nodes.iter().filter(|node| node.info.name == "event_log");
+    let named = logs.filter_map(|log| log.request.params.get("seizures")?.as_array()).flatten();
+    json!({
+        "nodes": plan.nodes.iter().map(|node| describe_node(node)).collect::<Vec<_>>(),
+        "run": run,
+        "live": plan.run.live,
+        "seizure_kinds": named.chain([&json!("absence")]).collect::<Vec<_>>(),
+        "response_window_s": RESPONSE_WINDOW.as_secs(),
+    })
+}
+
+#[derive(Default)]
+struct Viewer {
+    views: Vec<View>,
+    plan: Option<Arc<Plan>>,
+    /// The ledger's revision that the page has.
+    seen: u64,
+    last_status: Option<Instant>,
+}
+
+impl Viewer {
+    fn show(&mut self, wishes: Vec<Wish>) {
+        let mut old = std::mem::take(&mut self.views);
+        for wish in wishes.into_iter().take(MOST_VIEWS) {
+            let kept = old.iter().position(|view| view.wish == wish);
+            self.views.push(kept.map_or(View { wish, tap: None }, |at| old.swap_remove(at)));
+        }
+        self.last_status = None;
+    }
+
+    fn news(&mut self, watch: &Watch, has_ended: bool) -> Vec<Message> {
+        let (mut out, mut news) = (Vec::new(), json!({}));
+        self.views.iter_mut().for_each(|view| view.drain(watch, &mut out));
+        let plan = watch.handle.plan();
+        if !self.plan.as_ref().is_some_and(|known| Arc::ptr_eq(known, &plan)) {
+            news["plan"] = describe_plan(&plan, &watch.name);
+            self.plan = Some(plan);
+        }
+        let events = watch.ledger().news(&mut self.seen);
+        if !events.is_empty() {
+            news["events"] = events.into();
+        }
+        if has_ended || self.last_status.is_none_or(|at| at.elapsed() >= STATUS_EVERY) {
+            self.views.iter_mut().for_each(|view| view.open(watch, &mut out));
+            let counts = watch.ledger().counts.clone();
+            news["status"] = json!({
+                "stats": watch.handle.stats(),
+                "counts": counts,
+                "silence_s": watch.silence_s(),
+                "ended": has_ended,
+            });
+            self.last_status = Some(Instant::now());
+        }
+        if news != json!({}) {
+            out.push(text(&news));
+        }
+        out
+    }
+}
+
+/// Serves a page until it leaves or sticks, or the run ends.
+pub(super) async fn serve(mut socket: WebSocket, watch: &Watch) {
+    let (mut viewer, mut ticks) = (Viewer::default(), interval(TICK));
+    ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    loop {
+        tokio::select! {
+            received = socket.recv() => match received {
+                Some(Ok(Message::Text(wishes))) => match serde_json::from_str(&wishes) {
+                    Ok(wishes) => viewer.show(wishes),
+                    Err(_) => return,
+                },
+                Some(Ok(_)) => {}
+                Some(Err(_)) | None => return,
+            },
+            _ = ticks.tick() => {
+                let has_ended = watch.has_ended();
+                let farewell = has_ended.then_some(Message::Close(None));
+                for message in viewer.news(watch, has_ended).into_iter().chain(farewell) {
+                    if !matches!(timeout(STUCK_AFTER, socket.send(message)).await, Ok(Ok(()))) {
+                        return;
+                    }
+                }
+                if has_ended {
+                    return;
+                }
+            }
+        }
+    }
+}

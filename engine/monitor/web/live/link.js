@@ -1,0 +1,66 @@
+// The connection to the engine. src/live/viewer.rs describes its messages.
+
+/** The engine speaks twice a second. One that has hung does not close its socket. */
+const LINK_SILENCE_S = 3;
+const RECONNECT_S = 1;
+const GAP_CAUSES = [null, "Signal lost", "Dropped", "Warming up", "Node down"];
+
+class Link {
+  /** `listener` has `opened()`, `news(json)` and `steps(view, index, steps, values, cause)`. */
+  constructor(listener) {
+    this.listener = listener;
+    this.heard = pageTime();
+    this.connect();
+  }
+
+  connect() {
+    const socket = new WebSocket(this.address("stream").href.replace(/^http/, "ws"));
+    Object.assign(this, { socket, tried: pageTime() });
+    socket.binaryType = "arraybuffer";
+    socket.onopen = () => this.listener.opened();
+    socket.onclose = () => this.lose();
+    socket.onmessage = ({ data }) => {
+      this.heard = pageTime();
+      if (typeof data === "string") return this.listener.news(JSON.parse(data));
+      const [view, gap] = new Uint32Array(data, 0, 2);
+      const [index, steps] = new Float64Array(data, 8, 2);
+      const values = gap ? null : new Float32Array(data, 24);
+      return this.listener.steps(view, index, steps, values, GAP_CAUSES[gap] ?? "No data");
+    };
+  }
+
+  /** A path on the server, with the token of the page's own address. */
+  address(path) {
+    return new URL(path + location.search, location.href);
+  }
+
+  lose() {
+    Object.assign(this.socket, { onopen: null, onclose: null, onmessage: null }).close();
+    this.socket = null;
+    if (run.link !== "ended") run.link = "lost";
+    this.listener.news({});
+  }
+
+  /** Called often. An ended run stays on the screen, so it is not followed by the next. */
+  check() {
+    const quiet_s = pageTime() - Math.max(this.heard, this.tried);
+    if (this.socket && quiet_s > LINK_SILENCE_S) this.lose();
+    else if (!this.socket && run.link !== "ended" && quiet_s > RECONNECT_S) this.connect();
+  }
+
+  send(message) {
+    if (this.socket?.readyState === WebSocket.OPEN) this.socket.send(JSON.stringify(message));
+  }
+
+  /** Throws the reason if the engine does not take it. */
+  async respond(prompt, responded) {
+    const request = {
+      method: "POST",
+      headers: { "Content-Type": "application/json" },
+      body: JSON.stringify({ prompt, responded }),
+      signal: AbortSignal.timeout(5000),
+    };
+    const reply = await fetch(this.address("response"), request).catch(() => null);
+    if (!reply?.ok) throw new Error(reply ? await reply.text() : "the engine does not answer");
+  }
+}

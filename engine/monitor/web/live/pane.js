@@ -1,0 +1,150 @@
+// The view of one port: traces for a signal, a heat map for frames, lanes for events.
+
+/** How far one can page back, unless that takes more than so many values. */
+const HISTORY_S = 300;
+const HISTORY_VALUES = 8e6;
+const TRACES_A_PAGE = 32;
+const POWER_ROLES = ["spectrogram", "spectra", "wavelet"];
+/** A stream that has sent nothing for this long is stamped. */
+const STALE_S = 3;
+
+let viewCount = 0;
+
+class Pane {
+  /** `viewer` is told when the port changes, and adds and closes panes. */
+  constructor(port, viewer) {
+    this.parts = {
+      patient: h("b.patient"),
+      ports: h("select", { ariaLabel: "Port", onchange: ({ target }) => viewer.retarget(this, target.value) }),
+      pages: h("select", { ariaLabel: "Channels", hidden: true, onchange: () => viewer.draw() }),
+      caption: h("span.caption"),
+      add: h("button", { title: "Add a view", ariaLabel: "Add a view", onclick: () => viewer.add() }, "+"),
+      close: h("button", { title: "Close", ariaLabel: "Close", onclick: () => viewer.close(this) }, "×"),
+    };
+    [this.canvas, this.stamp] = [h("canvas", { role: "img" }), h(".stamp")];
+    this.element = h(".pane", h(".head", Object.values(this.parts)), this.canvas, this.stamp);
+    this.show(port);
+  }
+
+  show(port) {
+    Object.assign(this, { port, id: ++viewCount, layout: null, series: null, held: null, fed: pageTime() });
+    this.parts.pages.hidden = true;
+    this.parts.patient.textContent = patientName(port.patient);
+    this.offerPorts();
+  }
+
+  offerPorts() {
+    const ports = allPorts();
+    this.isGone = !ports.some((port) => port.name === this.port.name);
+    const options = [...ports, ...(this.isGone ? [this.port] : [])];
+    offer(this.parts.ports, options.map((port) => [port.name, `${port.name} (${port.role || port.kind})`]), this.port.name);
+    this.parts.ports.title = this.canvas.ariaLabel = `${this.port.name}: ${this.port.summary}`;
+  }
+
+  /** The history stays if a reload has left the stream as it was. */
+  setLayout(layout) {
+    layout.decibels = POWER_ROLES.includes(layout.role);
+    if (JSON.stringify(layout) === JSON.stringify(this.layout)) return;
+    const steps = Math.min(HISTORY_S * layout.rate_hz, HISTORY_VALUES / layout.width);
+    this.series = new Series(layout.rate_hz, layout.width, Math.ceil(steps), -(layout.age_s ?? 0));
+    Object.assign(this, { layout, held: null, swings: new Map() });
+  }
+
+  append(index, steps, values, cause) {
+    if (values && this.layout.decibels) values = values.map((power) => 10 * Math.log10(power));
+    this.series.append(index, steps, values, cause);
+    this.fed = pageTime();
+  }
+
+  /** How far its stream has got. */
+  get head_s() {
+    return this.series?.end ? this.series.timeOf(this.series.end) : null;
+  }
+
+  drawSignal(plot, series, settings) {
+    const { name, traces } = applyMontage(this.layout, settings.montage);
+    const { pages } = this.parts;
+    refill(pages, traces.length, (count) =>
+      Array.from({ length: Math.ceil(count / TRACES_A_PAGE) }, (_, page) => {
+        const first = page * TRACES_A_PAGE;
+        return h("option", { value: first }, `${first + 1}–${Math.min(count, first + TRACES_A_PAGE)} of ${count}`);
+      }),
+    );
+    pages.hidden = traces.length <= TRACES_A_PAGE;
+    const shown = traces.slice(Number(pages.value)).slice(0, TRACES_A_PAGE);
+    const drawn = drawTraces(plot, series, this.layout, shown, settings, this.swings);
+    this.sensitivity = drawn.sensitivity;
+    return `${name} · ${drawn.caption}`;
+  }
+
+  /** A lane for each kind of event, or for each channel if events are about one channel. */
+  drawLanes(plot) {
+    const events = [...run.events.values()].filter((event) => event.node === this.port.node);
+    const laneOf = (event) => (event.channels.length === 1 ? event.channels[0] : event.kind);
+    const lanes = [...new Set(events.map(laneOf))].sort();
+    const pitch = plot.height / lanes.length;
+    for (const event of events) {
+      const { from_s, to_s, tone } = markOf(event, run.plan.seizure_kinds, plot.to_s);
+      if (to_s < plot.from_s || from_s > plot.to_s) continue;
+      const [left, right] = plot.edges(from_s, to_s);
+      const plain = event.epileptiform === false ? INK.grid : TONES[tone];
+      const y = plot.top + (lanes.indexOf(laneOf(event)) + 0.15) * pitch;
+      plot.box(left, y, Math.max(2, right - left - 1), 0.7 * pitch, event.epileptiform ? TONES.finding : plain);
+    }
+    plot.rowLabels(lanes);
+    if (events.some((event) => "epileptiform" in event)) return "Purple segments are epileptiform";
+    return lanes.length ? "" : "No event so far";
+  }
+
+  /** Draws the page that ends at `to_s`. */
+  draw(to_s, settings, isPaused) {
+    const { kind, patient } = this.port;
+    const series = (isPaused && this.held) || this.series;
+    const from_s = to_s - settings.page_s;
+    const plot = new Plot(this.canvas, { from_s, to_s, clock: run.clock });
+    const start_s = series?.end ? series.timeOf(series.first) : to_s;
+    const [, blank] = plot.edges(from_s, kind === "events" ? 0 : start_s);
+    plot.box(plot.left, plot.top, blank - plot.left, plot.height, INK.void);
+    plot.grid();
+    const events = [...run.events.values()].filter((e) => concerns(e, patient) && !DENSE_KINDS.includes(e.kind));
+    const marks = events.map((event) => markOf(event, run.plan.seizure_kinds, to_s));
+    if (kind === "signal") plot.marks(marks);
+    let caption = "";
+    if (kind === "events") caption = this.drawLanes(plot);
+    else if (series?.width && kind === "signal") caption = this.drawSignal(plot, series, settings);
+    else if (series?.width) {
+      drawHeat(plot, series, this.layout);
+      const spectral = this.layout.mixed ? "Mean of the channels · each row on its own scale" : "Mean of the channels";
+      caption = { scores: "Score of each channel", windows: "Swing of each window" }[this.layout.role];
+      caption ??= this.layout.axis || this.layout.mixed ? spectral : "";
+    }
+    series?.gaps.forEach((gap) => plot.gap(gap));
+    if (kind !== "signal") plot.marks(marks, { shade: false });
+    if (blank - plot.left > 200 && kind !== "events") {
+      const text = start_s > 0.5 ? "Not held by this page" : "Before the start";
+      plot.text(text, (plot.left + blank) / 2, plot.top + plot.height / 2, { align: "center", size: 12 });
+    }
+    const behind_s = position() - (this.head_s ?? Infinity);
+    if (behind_s > 2 && !isPaused) caption = `${duration(behind_s)} behind the amplifier · ${caption}`;
+    setText(this.parts.caption, caption);
+    this.parts.caption.title = caption;
+    const isInSeizure = run.link === "open" && events.some((event) => event.ongoing && isSeizure(event));
+    this.element.classList.toggle("seizure", isInSeizure);
+    this.showStamp();
+  }
+
+  /** Traces that stand still must not pass for live ones. */
+  showStamp() {
+    const quiet_s = pageTime() - this.fed;
+    const step_s = 1 / (this.layout?.rate_hz ?? 1) / (run.status?.stats.speed ?? 1);
+    let text = "";
+    if (run.link === "lost") text = "NOT LIVE";
+    else if (this.isGone) text = "Removed by a reload";
+    else if (run.link === "open" && this.port.kind !== "events" && quiet_s > STALE_S + step_s) {
+      text = `No data for ${duration(quiet_s)}`;
+    }
+    setText(this.stamp, text);
+    this.stamp.hidden = !text;
+    this.element.classList.toggle("stale", Boolean(text));
+  }
+}

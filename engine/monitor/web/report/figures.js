@@ -1,0 +1,113 @@
+// Figures are drawn only while they are near the screen, so that hundreds open at once.
+
+/** With more figures than this, they are printed at the screen's resolution to spare memory. */
+const MOST_FINE_FIGURES = 80;
+
+const figures = new Map();
+const nearFigures = new Set();
+let isPrinting = false;
+
+function paint(canvas, scale) {
+  const { draw, caption } = figures.get(canvas);
+  const plotOf = (options) => new Plot(canvas, { clock, scale, ...options });
+  caption.textContent = canvas.ariaLabel = draw(plotOf);
+}
+
+const figureWatcher = new IntersectionObserver(
+  (entries) => {
+    for (const { target, isIntersecting } of entries) {
+      if (isIntersecting) nearFigures.add(target);
+      else nearFigures.delete(target);
+      if (isPrinting) continue;
+      if (isIntersecting) paint(target);
+      else target.width = 0;
+    }
+  },
+  { rootMargin: "1200px" },
+);
+
+/** `draw` is given a function that makes its `Plot`, and returns the caption. */
+function lazyFigure(height, draw) {
+  const [canvas, caption] = [h("canvas", { role: "img", width: 0 }), h("figcaption")];
+  canvas.style.height = `${height}px`;
+  figures.set(canvas, { draw, caption });
+  figureWatcher.observe(canvas);
+  return h("figure", canvas, caption);
+}
+
+function repaint() {
+  if (!isPrinting) nearFigures.forEach((canvas) => paint(canvas));
+}
+
+window.onresize = repaint;
+window.onbeforeprint = () => {
+  isPrinting = true;
+  document.body.classList.add("for-print");
+  for (const canvas of figures.keys()) paint(canvas, figures.size > MOST_FINE_FIGURES ? 1 : 2);
+};
+window.onafterprint = () => {
+  isPrinting = false;
+  document.body.classList.remove("for-print");
+  for (const canvas of figures.keys()) canvas.width = 0;
+  repaint();
+};
+
+function drawSkeleton(plot, axis, skeleton) {
+  plot.clipped((pen) => {
+    pen.beginPath();
+    for (let row = 0; row < skeleton.width; row++) {
+      skeleton.row(row, 0, skeleton.end).forEach((hz, step) => {
+        if (Number.isNaN(hz)) return;
+        const [x, y] = [plot.x(skeleton.timeOf(step + 0.5)), heightOn(plot, axis, hz)];
+        if (Number.isNaN(skeleton.at(step - 1, row))) pen.moveTo(x - 0.5, y);
+        pen.lineTo(x, y);
+      });
+    }
+    Object.assign(pen, { strokeStyle: "#d0112b", lineWidth: 1.75, lineJoin: "round", lineCap: "round" });
+    pen.stroke();
+  });
+}
+
+/**
+ * A figure for each of the run's pictures, with the skeleton laid over the spectrogram.
+ * `seriesOf(number)` gives a picture's values from `from_s` to `to_s`.
+ */
+function pictureFigures(from_s, to_s, seriesOf) {
+  const numbersOf = (role) => overviews.flatMap(({ layout }, at) => (layout.role === role && !layout.mixed ? [at] : []));
+  const skeletons = numbersOf("spectrogram").length ? numbersOf("skeleton") : [];
+  const draw = (number) => (plotOf) => {
+    const { layout, series: whole } = overviews[number];
+    const [plot, series] = [plotOf({ from_s, to_s }), seriesOf(number)];
+    plot.grid();
+    // One scale for the whole run lets episodes be compared.
+    drawHeat(plot, series, layout, heatRange(whole.values, layout));
+    const overlaid = layout.role === "spectrogram" && layout.axis ? skeletons : [];
+    overlaid.forEach((skeleton) => drawSkeleton(plot, layout.axis, seriesOf(skeleton)));
+    const marks = eventsOf(...run.seizure_kinds, "discharge", "restart", "epileptiform", "chewing").map(markFor);
+    // Restarts are many, and their tick is explained below the figure.
+    plot.marks(marks.map((mark) => (mark.name === "Restart" ? { ...mark, name: "", tone: "seizure" } : mark)), { shade: false });
+    const unit = layout.decibels && `dB${layout.unit ? ` re 1 ${unitName(layout.unit)}` : ""}`;
+    const legend = overlaid.length && "the red line is the skeleton, and red ticks are restarts";
+    return [layout.title || layout.role, unit, legend].filter(Boolean).join(" · ");
+  };
+  return overviews.map((_, number) => !skeletons.includes(number) && lazyFigure(260, draw(number)));
+}
+
+function lyapunovFigure({ labels, lambda, flags, flagged_share }) {
+  return lazyFigure(48 + Math.min(900, Math.max(60, 24 * labels.length)), (plotOf) => {
+    const plot = plotOf({ from_s: 0, to_s: run.length_s });
+    plot.grid();
+    drawHeat(plot, unpack(lambda), { labels, unit: "λ" });
+    const [flagged, pitch] = [unpack(flags), plot.height / labels.length];
+    labels.forEach((_, row) => {
+      const y = plot.top + (row + 1) * pitch;
+      plot.box(plot.left, y - 0.3 * pitch, plot.width, 0.3 * pitch, "#fff");
+      flagged.row(row, 0, flagged.end).forEach((flag, step) => {
+        if (flag) plot.box(plot.x(flagged.timeOf(step)), y - 0.3 * pitch, plot.width / flagged.end + 0.5, 0.22 * pitch, TONES.seizure);
+      });
+    });
+    plot.marks(seizures.map(markFor), { shade: false });
+    const share = `${(100 * flagged_share).toFixed(1)}% of the channels' time`;
+    return `Largest Lyapunov exponent λ · red underlines the segments that the rule calls epileptiform: ${share}`;
+  });
+}

@@ -1,0 +1,22 @@
+// Puts the report together, in the order in which it is read.
+
+const wholeRun = [
+  run.lyapunov && lyapunovFigure(run.lyapunov),
+  pictureFigures(0, run.length_s, (number) => overviews[number].series),
+].flat().filter(Boolean);
+
+document.title = ["EEG report", clock.date(0), run.stats?.graph.name].filter(Boolean).join(" – ");
+fill(
+  byId("report"),
+  heading(),
+  notices(),
+  totals(),
+  wardTable(),
+  timeline(),
+  wholeRun.length > 0 && h("section", h("h2", "The whole run"), wholeRun),
+  episodeSections(),
+  outageSection(),
+  otherEventsSection(),
+  run.stats && [latencySection(run.stats), versionSection(run.stats)],
+  h("footer", "Events were found by software, and need a clinician's review. Saltus is research software, not a medical device."),
+);

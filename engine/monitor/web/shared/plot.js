@@ -1,0 +1,164 @@
+// A canvas with a time axis: its grid, its row labels, and the marks for events and gaps.
+
+const FONT = 'system-ui, "Segoe UI", Roboto, "Liberation Sans", sans-serif';
+const INK = { text: "#17212b", quiet: "#5b6875", grid: "#d5dbe1", fine: "#eef1f4", void: "#f1f3f5" };
+const TONES = {
+  seizure: "#c81e2b",
+  finding: "#a1359c",
+  artifact: "#0b7f87",
+  prompt: "#1d5fd1",
+  good: "#187a41",
+  fault: "#a85f00",
+  gap: "#5b6875",
+  note: "#5b6875",
+};
+const TICKS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
+
+class Plot {
+  /** Clears `canvas` and lays out the time from `from_s` to `to_s`. */
+  constructor(canvas, { from_s, to_s, clock, left = 76, right = 66, top = 24, bottom = 24, scale }) {
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+    scale ??= devicePixelRatio;
+    const size = [Math.round(width * scale), Math.round(height * scale)];
+    if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
+    Object.assign(this, { from_s, to_s, clock, left, top, scale });
+    this.right = Math.max(left + 1, width - right);
+    this.bottom = Math.max(top + 1, height - bottom);
+    [this.width, this.height] = [this.right - left, this.bottom - top];
+    this.pen = canvas.getContext("2d");
+    this.pen.setTransform(scale, 0, 0, scale, 0, 0);
+    this.box(0, 0, width, height, "#fff");
+  }
+
+  x(time_s) {
+    return this.left + ((time_s - this.from_s) / (this.to_s - this.from_s)) * this.width;
+  }
+
+  /** The left and right edge of the visible part of a stretch. */
+  edges(from_s, to_s) {
+    return [from_s, to_s].map((time_s) => Math.min(this.right, Math.max(this.left, this.x(time_s))));
+  }
+
+  box(x, y, width, height, colour) {
+    this.pen.fillStyle = colour;
+    this.pen.fillRect(x, y, width, height);
+  }
+
+  text(text, x, y, { colour = INK.quiet, align = "left", size = 11, bold = false, room } = {}) {
+    const { pen } = this;
+    pen.font = `${bold ? 600 : 400} ${size}px ${FONT}`;
+    Object.assign(pen, { fillStyle: colour, textAlign: align, textBaseline: "middle" });
+    let shown = String(text).slice(0, 120);
+    while (shown.length > 1 && pen.measureText(shown).width > room) shown = `${shown.slice(0, -2)}…`;
+    pen.fillText(shown, x, y);
+    return pen.measureText(shown).width;
+  }
+
+  clipped(draw) {
+    this.pen.save();
+    this.pen.beginPath();
+    this.pen.rect(this.left, this.top, this.width, this.height);
+    this.pen.clip();
+    draw(this.pen);
+    this.pen.restore();
+  }
+
+  /** Calls `draw(x, time_s)` at each round multiple of `tick_s` on the clock. */
+  eachTick(tick_s, draw) {
+    const shift_s = (this.clock.startMs / 1000) % 86400;
+    for (let tick = Math.ceil((this.from_s + shift_s) / tick_s); ; tick++) {
+      const time_s = tick * tick_s - shift_s;
+      if (!(time_s <= this.to_s)) return;
+      if (time_s >= 0) draw(this.x(time_s), time_s);
+    }
+  }
+
+  /** Draws the time axis, and lines like those of EEG paper: at each second and each fifth. */
+  grid() {
+    const perSecond = this.width / (this.to_s - this.from_s);
+    const tickFor = (px) =>
+      TICKS_S.find((tick_s) => tick_s * perSecond >= px) ?? 86400 * Math.ceil(px / perSecond / 86400);
+    const line = (colour) => (x) => this.box(x - 0.5, this.top, 1, this.height, colour);
+    if (perSecond >= 60) this.eachTick(0.2, line(INK.fine));
+    this.eachTick(tickFor(perSecond > 12 ? 12 : 72), line(INK.grid));
+    this.eachTick(tickFor(72), (x, time_s) => {
+      this.box(x - 0.5, this.bottom, 1, 4, INK.quiet);
+      if (x < this.right - 16) this.text(this.clock.time(time_s), x, this.bottom + 13, { align: "center" });
+    });
+    this.box(this.left, this.bottom, this.width, 1, INK.grid);
+  }
+
+  /** Labels rows of equal height from the top, or every few if they are too narrow. */
+  rowLabels(labels, colours = []) {
+    const pitch = this.height / labels.length;
+    const size = pitch < 14 ? 10 : 12;
+    for (let row = 0; row < labels.length; row += Math.ceil(9.5 / pitch)) {
+      const style = { align: "right", colour: colours[row] ?? INK.text, size, room: this.left - 12 };
+      this.text(labels[row], this.left - 8, this.top + (row + 0.5) * pitch, style);
+    }
+  }
+
+  /** Hatches a stretch without data, so that it cannot be taken for a flat signal. */
+  gap({ from_s, to_s, cause }) {
+    if (to_s <= this.from_s || from_s >= this.to_s) return;
+    const [left, right] = this.edges(from_s, to_s);
+    this.box(left, this.top, Math.max(1.5, right - left), this.height, right - left < 4 ? "#98a3ae" : INK.void);
+    const { pen } = this;
+    pen.save();
+    pen.beginPath();
+    pen.rect(left, this.top, right - left, this.height);
+    pen.clip();
+    pen.beginPath();
+    for (let x = left - this.height - ((left - this.x(from_s)) % 10); x < right; x += 10) {
+      pen.moveTo(x, this.bottom);
+      pen.lineTo(x + this.height, this.top);
+    }
+    Object.assign(pen, { strokeStyle: "#cbd2d9", lineWidth: 1 });
+    pen.stroke();
+    if (right - left > 50) {
+      const style = { align: "center", size: 12, bold: true, colour: INK.text, room: right - left - 6 };
+      this.text(cause, (left + right) / 2, this.top + this.height / 2, style);
+    }
+    pen.restore();
+  }
+
+  /** Marks `{from_s, to_s, name, tone}`: a stretch is shaded, and an instant gets a line. */
+  marks(marks, { shade = true } = {}) {
+    const shown = marks.filter((mark) => mark.to_s >= this.from_s && mark.from_s <= this.to_s);
+    const rank = (mark) => ["note", "gap", "fault"].indexOf(mark.tone) >= 0;
+    const taken = [];
+    for (const { from_s, to_s, name, tone } of shown.sort((a, b) => rank(a) - rank(b))) {
+      const [colour, [left, right]] = [TONES[tone], this.edges(from_s, to_s)];
+      const isMinor = rank({ tone });
+      if (to_s > from_s) {
+        if (shade && !isMinor) this.box(left, this.top, right - left, this.height, `${colour}17`);
+        this.box(left, this.top - (isMinor ? 1 : 4), Math.max(1, right - left), isMinor ? 2 : 3, colour);
+      } else if (shade) {
+        this.box(left - 0.75, this.top - 4, 1.5, this.height + 4, isMinor ? `${colour}66` : colour);
+      } else {
+        this.box(left - 1, this.top - 6, 2, 14, colour);
+      }
+      this.pen.font = `600 11px ${FONT}`;
+      const width = Math.min(this.pen.measureText(name).width + 1, 220);
+      const isFree = (x) =>
+        x >= 0 && x + width <= this.right + 10 && taken.every(([a, b]) => x > b + 6 || x + width < a - 6);
+      // A name moves aside for another, but stays by its mark.
+      const places = [left, left - width, ...taken.map(([, end]) => end + 8)];
+      const x = places.find((x) => isFree(x) && x + width >= left && x <= Math.max(left, right - width / 2));
+      if (x === undefined || !name) continue;
+      taken.push([x, x + this.text(name, x, this.top - 13, { colour, bold: true, room: width })]);
+    }
+  }
+}
+
+/** An event as a mark. One that goes on reaches to `now_s`. */
+function markOf(event, seizureKinds, now_s) {
+  const [name, tone] = nameEvent(event, seizureKinds);
+  const text = event.kind === "response" ? `${name} ${detailEvent(event)}` : name;
+  return {
+    from_s: event.onset,
+    to_s: event.ongoing ? Math.max(now_s, event.onset) : event.onset + event.duration,
+    name: event.kind === "annotation" ? String(event.text) : text,
+    tone,
+  };
+}
