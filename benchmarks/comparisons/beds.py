@@ -76,9 +76,10 @@ def most_beds(bench: Bench) -> Iterator[Row]:
         if trial.holds:
             break
     usage = trial.outcome.usage
+    cores = digits(usage.cpu_s / usage.wall_s)
     yield Row(
         f"Live beds on two cores for {duration_s / 60:g} min, one run",
-        f"{trial.beds} beds: {digits(usage.cpu_s / usage.wall_s)} cores, {digits(usage.peak_mb)} MB",
+        f"{trial.beds} beds: {cores} cores, {digits(usage.peak_mb)} MB",
         result=f"worst bed's p99 {digits(trial.worst_p99_us / 1e3)} ms, {trial.dropped} dropped",
         target=f"{TARGET_BEDS} beds, p99 under 10 ms, none dropped",
         met=trial.holds and trial.beds >= TARGET_BEDS,

@@ -6,11 +6,15 @@ use crate::simd::{Instructions, Kernel, LANES, Line, Simd};
 /// Rounds of power iteration. A component with twice the power of the next is then found to one
 /// part in 4000; where none stands out, any mixture of the leading ones serves.
 const ROUNDS: usize = 12;
+/// The component is sought among at most this many channels, evenly picked, and all are then
+/// weighed by their likeness to it. So the cost grows with the channels and not with their square.
+const MAX_PICKED: usize = 24;
 
 /// Combines the channels of a window into one, reusing its memory.
 #[derive(Clone, Debug)]
 pub struct Combiner {
     recent: Vec<Line>,
+    wave: Vec<Line>,
     products: Vec<Line>,
     weights: Vec<f32>,
     next: Vec<f32>,
@@ -19,8 +23,8 @@ pub struct Combiner {
 
 impl Default for Combiner {
     fn default() -> Self {
-        let (recent, instructions) = (Vec::new(), Instructions::best());
-        Self { recent, products: Vec::new(), weights: Vec::new(), next: Vec::new(), instructions }
+        let (recent, wave, products, weights, next) = Default::default();
+        Self { recent, wave, products, weights, next, instructions: Instructions::best() }
     }
 }
 
@@ -51,16 +55,20 @@ impl Combiner {
         if count == 0 {
             return output.fill(f32::NAN);
         }
-        let recent = recent.clamp(1, samples);
+        let (recent, picked) = (recent.clamp(1, samples), count.min(MAX_PICKED));
         self.recent.resize(count * recent.div_ceil(LANES), Line::default());
         self.products.clear();
-        self.products.resize(count * count.div_ceil(LANES), Line::default());
+        self.products.resize(picked * picked.div_ceil(LANES), Line::default());
         let (rows, products) = (&mut self.recent[..], &mut self.products[..]);
         self.instructions.run(Products { windows, levels, recent, rows, products });
-        self.weights.resize(count, 0.0);
-        self.next.resize(count, 0.0);
-        let Self { products, weights, next, .. } = self;
+        self.weights.resize(picked, 0.0);
+        self.next.resize(picked, 0.0);
+        let Self { recent: rows, wave, products, weights, next, .. } = self;
         self.instructions.run(LeadingVector { products, weights, next });
+        if picked < count {
+            wave.resize(recent.div_ceil(LANES), Line::default());
+            self.instructions.run(Extend { rows, wave, weights });
+        }
 
         let deviations = levels.iter().flatten().map(|level| level.deviation);
         let scale = deviations.clone().sum::<f32>() / count as f32;
@@ -80,7 +88,15 @@ fn live<'a>(
     windows.zip(levels).filter_map(|(window, level)| Some((window, (*level)?)))
 }
 
-/// The inner products of the live channels' standardized ends, with each row in whole lines.
+/// The row of the `pick`th picked channel, among `rows` of `width` lines each.
+fn picked_row(rows: &[Line], width: usize, pick: usize) -> &[Line] {
+    let count = rows.len() / width;
+    let channel = if count > MAX_PICKED { pick * count / MAX_PICKED } else { pick };
+    &rows[channel * width..][..width]
+}
+
+/// Puts the live channels' standardized ends in `rows`, and the inner products of the picked ones
+/// in `products`, each row in whole lines.
 struct Products<'a> {
     windows: &'a [f32],
     levels: &'a [Option<Level>],
@@ -95,7 +111,7 @@ impl Kernel for Products<'_> {
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
         let width = self.recent.div_ceil(LANES);
-        let count = self.rows.len() / width;
+        let count = MAX_PICKED.min(self.rows.len() / width);
         let stride = count.div_ceil(LANES);
         for ((window, level), row) in
             live(self.windows, self.levels).zip(self.rows.chunks_mut(width))
@@ -109,12 +125,14 @@ impl Kernel for Products<'_> {
                 simd.store(simd.mul(simd.sub(simd.load(values), mean), scale), &mut line.0);
             }
         }
+        let picked: [_; MAX_PICKED] =
+            std::array::from_fn(|pick| picked_row(self.rows, width, pick.min(count - 1)));
         for i in 0..count {
-            let row = &self.rows[i * width..][..width];
+            let row = &picked[i][..width];
             // Four sums at once hide the latency of the multiply-add.
             for first in (0..=i).step_by(4) {
                 let others = [0, 1, 2, 3].map(|k| (first + k).min(i));
-                let columns = others.map(|j| &self.rows[j * width..][..width]);
+                let columns = others.map(|j| &picked[j][..width]);
                 let mut sums = [simd.splat(0.0); 4];
                 for (at, line) in row.iter().enumerate() {
                     for (sum, column) in sums.iter_mut().zip(columns) {
@@ -169,6 +187,37 @@ impl Kernel for LeadingVector<'_> {
                 simd.store_first(simd.mul(sum, scale), next);
             }
             std::mem::swap(self.weights, self.next);
+        }
+    }
+}
+
+/// Turns the weights of the picked channels into weights for all.
+struct Extend<'a> {
+    rows: &'a [Line],
+    wave: &'a mut [Line],
+    weights: &'a mut Vec<f32>,
+}
+
+impl Kernel for Extend<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let width = self.wave.len();
+        self.wave.fill(Line::default());
+        for (pick, &weight) in self.weights.iter().enumerate() {
+            for (sum, line) in self.wave.iter_mut().zip(picked_row(self.rows, width, pick)) {
+                let more = simd.mul_add(simd.splat(weight), simd.load(&line.0), simd.load(&sum.0));
+                simd.store(more, &mut sum.0);
+            }
+        }
+        self.weights.clear();
+        for row in self.rows.chunks_exact(width) {
+            let mut sum = simd.splat(0.0);
+            for (line, wave) in row.iter().zip(&*self.wave) {
+                sum = simd.mul_add(simd.load(&line.0), simd.load(&wave.0), sum);
+            }
+            self.weights.push(simd.sum(sum));
         }
     }
 }
@@ -231,6 +280,15 @@ mod tests {
             // The best single channel reaches 0.86, and the best mixture 0.955.
             assert!(likeness(&output) > 0.93);
         }
+    }
+
+    #[test]
+    fn every_channel_of_a_dense_cap_adds_to_the_principal_component() {
+        let windows = windows(&[0.3, -0.3].repeat(64));
+        let (mut meter, mut output) = (LevelMeter::default(), [0.0; SAMPLES]);
+        Combiner::default().principal(&windows, meter.measure(&windows, SAMPLES), 500, &mut output);
+        // The best mixture of 24 such channels reaches 0.926, and that of all 128 reaches 0.985.
+        assert!(likeness(&output) > 0.97);
     }
 
     #[test]
