@@ -4,9 +4,11 @@
 mod console;
 mod child;
 mod commands;
+mod drawing;
 mod failure;
 mod options;
 mod plugins;
+mod reference;
 mod shipped;
 mod signals;
 mod summary;

@@ -2,11 +2,14 @@
 
 mod batch;
 mod check;
+mod completions;
 mod demo;
 mod inspect;
 mod nodes;
+mod plugin;
 mod report;
 mod run;
+mod schema;
 mod score;
 
 use crate::failure::Outcome;
@@ -25,12 +28,21 @@ pub enum Command {
     Check(check::Check),
     /// List the node types, or describe one
     Nodes(nodes::Nodes),
+    /// Print the JSON Schema of graph files, for editors
+    Schema(schema::Schema),
     /// Show what is in a recording
     Inspect(inspect::Inspect),
     /// Compare detected seizures with a reference
     Score(score::Score),
     /// Write a run's results as one HTML file for the doctor
     Report(report::Report),
+    /// Start a plugin, or check a built one
+    #[command(subcommand)]
+    Plugin(plugin::Plugin),
+    #[command(hide = true)]
+    PluginTrial(plugin::PluginTrial),
+    /// Print a shell's completions
+    Completions(completions::Completions),
 }
 
 impl Command {
@@ -42,6 +54,10 @@ impl Command {
             Self::BatchWorker(command) => command.run(),
             Self::Check(command) => command.run(),
             Self::Nodes(command) => command.run(),
+            Self::Schema(command) => command.run(),
+            Self::Plugin(command) => command.run(),
+            Self::PluginTrial(command) => command.run(),
+            Self::Completions(command) => command.run(),
             Self::Inspect(command) => command.run(),
             Self::Score(command) => command.run(),
             Self::Report(command) => command.run(),
