@@ -87,10 +87,15 @@ fn an_isolated_node_that_crashes_or_loops_is_restarted() {
 
 #[test]
 fn a_detector_ten_times_too_slow_has_its_drops_counted_and_the_recorder_loses_nothing() {
-    let bench = beside_a_recorder("params: {slowness: 5}");
+    let bench = Bench::new(&format!(
+        "x: {{type: ramp, params: {{samples: {SAMPLES}}}}}
+         all: {{type: dump, input: x, params: {{path: all.f32}}}}
+         detector: {{type: troubled, input: x, params: {{slowness: 5}}}}
+         ticks: {{type: sum, input: detector, params: {{every: 1}}}}"
+    ));
     bench.run("out", "--speed 2").wait().success();
     assert_eq!(bench.values("out/all.f32"), ramp(SAMPLES));
-    let missing = bench.values("out/y.f32").iter().filter(|value| value.is_nan()).count();
+    let missing = SAMPLES - bench.events_of("out", "tick").len();
     assert!(missing > SAMPLES / 2, "{missing}");
     for edge in bench.stats("out")["edges"].as_array().unwrap() {
         assert_eq!(
@@ -100,6 +105,13 @@ fn a_detector_ten_times_too_slow_has_its_drops_counted_and_the_recorder_loses_no
         );
     }
     assert_mentions(&bench.events_of("out", "fault")[0], "text", "cannot keep up");
+}
+
+#[test]
+fn a_slow_node_on_the_way_to_a_recorder_is_waited_for() {
+    let bench = beside_a_recorder("params: {slowness: 0.4}");
+    bench.run("out", "--speed 50").wait().success();
+    assert_eq!(bench.values("out/y.f32"), ramp(SAMPLES));
 }
 
 #[test]

@@ -137,6 +137,43 @@ fn refused_edits_leave_the_run_as_it_was_and_the_next_good_save_is_taken() {
 }
 
 #[test]
+fn a_node_that_moves_behind_the_one_it_fed_needs_a_new_id() {
+    let first =
+        graph("a: {type: late, input: x, params: {samples: 50}}\nb: {type: gain, input: a}", "b");
+    let moved =
+        |id| graph(&format!("b: {{type: gain, input: x}}\n{id}: {{type: gain, input: b}}"), id);
+    let (_, y, reloads) = edited(&first, &[(moved("a"), 1), (moved("c"), 4)]);
+    assert_mentions(&reloads[0], "cause", "reverses the order of a, b");
+    assert_eq!(y, ramp(y.len()));
+}
+
+#[test]
+fn a_recorder_that_is_behind_when_it_is_replaced_still_gets_its_share() {
+    let with = |name: &str| {
+        let slow = format!("slow_{name}: {{type: troubled, input: x, params: {{slowness: 0.5}}}}");
+        graph(
+            &format!(
+                "{slow}\n{name}: {{type: dump, input: slow_{name}, params: {{path: {name}.f32}}}}"
+            ),
+            "x",
+        )
+    };
+    let (bench, y, _) = edited(&with("old"), &[(with("new"), 4)]);
+    assert_eq!([bench.values("out/old.f32"), bench.values("out/new.f32")].concat(), y);
+}
+
+#[test]
+fn a_node_that_is_rewired_to_a_faster_stream_stays_in_step_with_it() {
+    let reading = |input: &str| {
+        let slow = "slow: {type: resample, input: x, params: {rate_hz: 10}}";
+        graph(&format!("{slow}\ng: {{type: gain, input: {input}}}"), "g")
+    };
+    let (bench, y, _) = edited(&reading("slow"), &[(reading("x"), 2)]);
+    let end = bench.values("out/seen.f32").len();
+    assert_eq!(y[y.len() - 50..], ramp(end)[end - 50..]);
+}
+
+#[test]
 fn undoing_a_refused_edit_is_acknowledged() {
     let (_, _, reloads) = edited(&graph("", "x"), &[(graph("", "z"), 1), (graph("", "x"), 1)]);
     assert_eq!([&reloads[0]["status"], &reloads[1]["status"]], ["refused", "unchanged"]);

@@ -61,6 +61,7 @@ pub struct RawOutput {
 
 impl RawOutput {
     /// Empties the buffers and keeps their memory.
+    #[inline]
     pub fn clear(&mut self) {
         self.values.clear();
         self.stretches.clear();
@@ -68,6 +69,7 @@ impl RawOutput {
     }
 
     /// Counts further steps, whose values are the caller's business.
+    #[inline]
     pub fn push_run(&mut self, steps: u64, gap: u8) {
         self.index += steps;
         match self.stretches.last_mut() {
@@ -77,6 +79,7 @@ impl RawOutput {
         }
     }
 
+    #[inline]
     pub(crate) fn push_values(&mut self, steps: usize, values: &[f32]) -> &mut [f32] {
         let start = self.values.len();
         self.values.extend_from_copy_slice(values);
@@ -120,6 +123,7 @@ pub struct Call<'a> {
 
 impl<'a> Call<'a> {
     /// A call with no results yet.
+    #[inline]
     pub fn new(
         inputs: &'a [RawInput<'a>],
         outputs: &'a mut [RawOutput],

@@ -15,6 +15,7 @@ pub struct Input<'a> {
 
 impl<'a> Input<'a> {
     /// The values, one row per step. There are no rows in a gap.
+    #[inline]
     pub fn steps(&self) -> ArrayView2<'a, f32> {
         let values = self.values();
         let shape = (values.len().checked_div(self.width).unwrap_or(0), self.width);
@@ -22,6 +23,7 @@ impl<'a> Input<'a> {
     }
 
     /// The values as one slice, step after step.
+    #[inline]
     pub fn values(&self) -> &'a [f32] {
         self.raw.values.as_slice()
     }

@@ -35,6 +35,7 @@ pub struct Io<'a, 'call> {
 }
 
 impl<'a, 'call> Io<'a, 'call> {
+    #[inline]
     fn all_inputs(&self) -> impl Iterator<Item = (&'a str, Input<'a>)> + use<'a, 'call> {
         let raw: &'a [RawInput<'a>] = self.call.inputs.as_slice();
         self.inputs.iter().zip(raw).map(|(port, raw)| {
@@ -51,6 +52,7 @@ impl<'a, 'call> Io<'a, 'call> {
     }
 
     /// An input. One that is not connected is empty.
+    #[inline]
     pub fn input(&self, port: &str) -> Input<'a> {
         let unconnected = Input { raw: &UNCONNECTED, rate: Rate::whole(1), width: 0 };
         self.inputs(port).next().unwrap_or(unconnected)
@@ -64,11 +66,13 @@ impl<'a, 'call> Io<'a, 'call> {
     }
 
     /// The cause, if any input is in a gap.
+    #[inline]
     pub fn gap(&self) -> Option<Gap> {
         self.call.inputs.iter().find_map(|input| Gap::from_code(input.gap))
     }
 
     /// An output, by the name given to [`Setup::output`](crate::Setup::output).
+    #[inline]
     pub fn output(&mut self, name: &str) -> Output<'_> {
         match self.outputs.iter().position(|port| port.name == name) {
             Some(position) => self.output_at(position),
@@ -77,6 +81,7 @@ impl<'a, 'call> Io<'a, 'call> {
     }
 
     /// An output, by the order of creation.
+    #[inline]
     pub fn output_at(&mut self, position: usize) -> Output<'_> {
         Output { raw: &mut self.call.outputs[position], width: self.outputs[position].width }
     }

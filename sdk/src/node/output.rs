@@ -25,11 +25,13 @@ impl<'a> Output<'a> {
     }
 
     /// Like [`Output::write`], as one slice.
+    #[inline]
     pub fn write_values(self, steps: usize) -> &'a mut [f32] {
         self.raw.push_zeros(steps, self.width)
     }
 
     /// Appends a copy of whole steps, which may then be changed in place.
+    #[inline]
     pub fn copy_values(self, values: &[f32]) -> &'a mut [f32] {
         let steps = values.len() / self.width.max(1);
         assert_eq!(steps * self.width, values.len(), "a step has {} values", self.width);

@@ -12,6 +12,8 @@ use crate::{Error, Result, Spec, Time};
 #[serde(default)]
 #[non_exhaustive]
 pub struct Run {
+    /// A random number that tells this run from any other.
+    pub id: u64,
     /// The folder for results.
     pub out_dir: PathBuf,
     /// Seconds of signal per second; `None` at full speed.

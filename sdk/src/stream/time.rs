@@ -46,6 +46,7 @@ impl Time {
 impl ops::Add for Time {
     type Output = Self;
 
+    #[inline]
     fn add(self, other: Self) -> Self {
         Self(self.0.saturating_add(other.0))
     }
@@ -54,6 +55,7 @@ impl ops::Add for Time {
 impl ops::Sub for Time {
     type Output = Self;
 
+    #[inline]
     fn sub(self, other: Self) -> Self {
         Self(self.0.saturating_sub(other.0))
     }
@@ -135,12 +137,17 @@ impl Rate {
     }
 
     /// When step `index` starts, which is when the one before it ends.
+    #[inline]
     pub fn time_of(self, index: u64) -> Time {
-        let nanos = (index as u128).saturating_mul(NANOS * self.seconds as u128);
+        let nanos = match index.checked_mul(self.seconds) {
+            Some(product) => product as u128 * NANOS,
+            None => (index as u128).saturating_mul(NANOS * self.seconds as u128),
+        };
         Time(divide(nanos, self.steps.into()).min(i64::MAX as u64) as i64)
     }
 
     /// How many steps have ended by `time`, which is the index of the step that `time` lies in.
+    #[inline]
     pub fn steps_by(self, time: Time) -> u64 {
         let Ok(nanos) = u128::try_from(time.0) else { return 0 };
         divide((nanos + 1) * self.steps as u128 - 1, NANOS * self.seconds as u128)
@@ -153,6 +160,7 @@ impl Rate {
 }
 
 /// Takes the much cheaper 64-bit division where it can.
+#[inline]
 fn divide(dividend: u128, divisor: u128) -> u64 {
     match (u64::try_from(dividend), u64::try_from(divisor)) {
         (Ok(dividend), Ok(divisor)) => dividend / divisor,

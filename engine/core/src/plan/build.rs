@@ -1,6 +1,7 @@
 //! Checks a graph and creates its nodes, finding as many problems as it can in one pass.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -8,7 +9,7 @@ use saltus_sdk::abi::{Reply, Request};
 use saltus_sdk::{Error, NodeInfo, Pace, Result, Run};
 
 use super::params::ParamChecker;
-use super::wiring::{Upstream, input_of};
+use super::wiring::{Upstream, agreed_tags, input_of};
 use super::{Plan, PlannedNode, Settings, Speed, order::order, trial};
 use crate::load::{FlatNode, Supervision, flatten};
 use crate::plugins::Host;
@@ -18,6 +19,10 @@ use crate::{Library, Place, Problem, Problems, Registry};
 pub(crate) struct Running<'a> {
     pub run: &'a Run,
     pub nodes: HashMap<String, Arc<PlannedNode>>,
+    /// Nodes that have failed for good, which any good save creates anew.
+    pub failed: HashSet<String>,
+    /// Nodes whose streams have ended.
+    pub finished: HashSet<String>,
 }
 
 /// One try at planning a graph.
@@ -72,7 +77,9 @@ pub(crate) fn attempt(
         problems.push(Problem::new("the graph has no source").help("`saltus nodes` lists them"));
     }
     let files = graph.files.into_iter().chain(params.files.into_keys()).collect();
-    let plan = Plan { nodes, run, vars: graph.vars, hash: graph.hash, positions };
+    let recorded = HashSet::new();
+    let mut plan = Plan { nodes, run, vars: graph.vars, hash: graph.hash, positions, recorded };
+    plan.find_recorded();
     Attempt { outcome: problems.or((plan, hosts)), files }
 }
 
@@ -102,6 +109,7 @@ fn run_facts<'a>(settings: &Settings, infos: impl Iterator<Item = &'a NodeInfo>)
         Speed::Times(factor) => Some(factor),
         Speed::Max => None,
     };
+    run.id = RandomState::new().hash_one(std::process::id()).max(1);
     run.live = has_device && run.is_paced();
     (run.out_dir, run.checking) = (settings.out_dir.clone(), settings.checking);
     run
@@ -144,6 +152,9 @@ impl Builder<'_> {
         };
         match self.instantiate(&node) {
             Ok((host, reply)) => {
+                if info.pace.is_some() {
+                    node.tags = agreed_tags(reply.outputs.iter().map(|(_, spec)| spec));
+                }
                 node.reply = reply;
                 self.upstream.positions.insert(node.id.clone(), self.hosts.len());
                 self.upstream.planned.push(Arc::new(node));
@@ -161,7 +172,16 @@ impl Builder<'_> {
         if let Some(running) = self.running {
             let old = running.nodes.get(&node.id).map(|old| &**old);
             match old {
-                Some(old) if node.is_same_as(old) => return Ok((None, old.reply.clone())),
+                Some(old) if running.finished.contains(&node.id) => {
+                    if (&old.request, &old.wires) == (&node.request, &node.wires) {
+                        return Ok((None, old.reply.clone()));
+                    }
+                    let text = "has finished, and cannot be changed; give the new node another id";
+                    return Err(Error::new(text));
+                }
+                Some(old) if node.is_same_as(old) && !running.failed.contains(&node.id) => {
+                    return Ok((None, old.reply.clone()));
+                }
                 Some(old) if old.info.pace.is_some() != node.info.pace.is_some() => {
                     let text = "cannot turn into a source, or stop being one, while it runs";
                     return Err(Error::new(text).help("give the new node another id"));

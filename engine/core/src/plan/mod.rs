@@ -7,7 +7,7 @@ mod params;
 mod trial;
 mod wiring;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -89,6 +89,7 @@ pub struct Plan {
     /// The hash of the graph's files.
     pub hash: String,
     positions: HashMap<String, usize>,
+    recorded: HashSet<String>,
 }
 
 impl Plan {
@@ -100,6 +101,22 @@ impl Plan {
     /// What an output carries.
     pub fn spec(&self, port: &PortId) -> Option<&Spec> {
         self.node(&port.node)?.output(&port.port).map(|(_, spec)| spec)
+    }
+
+    /// Whether a node is a recorder, or its steps go on to one.
+    pub fn is_recorded(&self, id: &str) -> bool {
+        self.recorded.contains(id)
+    }
+
+    fn find_recorded(&mut self) {
+        for node in self.nodes.iter().rev() {
+            if node.info.lossless || self.recorded.contains(&node.id) {
+                let inputs = node.wires.iter().zip(&node.request.inputs);
+                let dense = inputs.filter(|(_, input)| input.spec.is_dense());
+                self.recorded.extend(dense.map(|(wire, _)| wire.from.node.clone()));
+                self.recorded.insert(node.id.clone());
+            }
+        }
     }
 
     /// The length of the longest source, if every source knows its own.

@@ -51,6 +51,8 @@ pub struct Journal {
     pub port: String,
     /// The event outputs that it hears.
     pub sources: Vec<PortId>,
+    /// Whether the graph lists them. Otherwise they are all whose tags agree.
+    pub is_listed: bool,
 }
 
 /// A file that a node reads when it is created, such as a model.
@@ -82,7 +84,7 @@ pub struct PlannedNode {
     pub wires: Vec<Wire>,
     /// Its journal, if it has one.
     pub journal: Option<Journal>,
-    /// The tags on which its inputs agree.
+    /// The tags on which its inputs agree, or a source's outputs.
     pub tags: Map<String, Value>,
     /// The files that it reads.
     pub reads: Vec<UsedFile>,

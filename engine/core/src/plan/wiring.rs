@@ -32,6 +32,14 @@ pub(crate) fn tags_agree(a: &Map<String, Value>, b: &Map<String, Value>) -> bool
     a.iter().all(|(name, value)| b.get(name).is_none_or(|other| other == value))
 }
 
+/// The tags to which the streams give no different values.
+pub(super) fn agreed_tags<'a>(specs: impl Iterator<Item = &'a Spec> + Clone) -> Map<String, Value> {
+    let all = specs.flat_map(|spec| &spec.tags);
+    let agreed =
+        all.clone().filter(|(name, value)| all.clone().all(|(n, v)| n != *name || v == *value));
+    agreed.map(|(name, value)| (name.clone(), value.clone())).collect()
+}
+
 /// The input of a node that is connected to a port.
 pub(super) fn input_of<'a>(
     node: &'a FlatNode,
@@ -87,13 +95,7 @@ impl Upstream<'_> {
                 wired.wires.push(Wire { from, port: name.clone() });
             }
         }
-        let all_tags = || wired.connections.iter().flat_map(|connection| &connection.spec.tags);
-        let is_agreed =
-            |(name, value): &(&String, &Value)| all_tags().all(|(n, v)| n != *name || v == *value);
-        wired.tags = all_tags()
-            .filter(is_agreed)
-            .map(|(name, value)| (name.clone(), value.clone()))
-            .collect();
+        wired.tags = agreed_tags(wired.connections.iter().map(|connection| &connection.spec));
         if let Some((port, listed)) = journal {
             self.add_journal(&mut wired, port, listed);
         }
@@ -115,12 +117,13 @@ impl Upstream<'_> {
                 .map(|(node, (port, _))| PortId { node: node.clone(), port: port.clone() })
                 .collect()
         };
+        let is_listed = listed.is_some();
         let sources = listed.unwrap_or_else(every_event_port);
         let own_start = wired.connections.first().map(|connection| connection.spec.start);
         let mut spec = Spec::events();
         spec.start = own_start.unwrap_or_else(|| outputs().find_map(|(_, (_, spec))| spec.start));
         wired.connections.push(Connection::new(port, "journal", spec));
-        wired.journal = Some(Journal { port: port.into(), sources });
+        wired.journal = Some(Journal { port: port.into(), sources, is_listed });
     }
 
     /// The output that a source names, if it exists and the port takes its kind.

@@ -45,7 +45,7 @@ impl Host {
     pub fn call(&mut self, phase: Phase, call: &mut Call<'_>) -> Result<()> {
         match self {
             Self::InProcess(node) => node.call(phase, call),
-            Self::Isolated(process) => match process.ask(&Order::call(phase, call))? {
+            Self::Isolated(process) => match process.call(phase, call)? {
                 Answer::Called(results) => results.apply(call),
                 _ => Err(out_of_turn()),
             },

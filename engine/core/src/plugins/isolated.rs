@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command};
 use std::time::Duration;
 
+use saltus_sdk::abi::{Call, Phase};
 use saltus_sdk::{Error, Result};
 
 use super::child;
@@ -64,6 +65,17 @@ impl Process {
         self.timeout = timeout;
         self.channel.socket().set_read_timeout(Some(timeout))?;
         Ok(self.channel.socket().set_write_timeout(Some(timeout))?)
+    }
+
+    /// Starting may take as long as loading.
+    pub(super) fn call(&mut self, phase: Phase, call: &Call<'_>) -> Result<Answer> {
+        let (order, usual) = (Order::call(phase, call), self.timeout);
+        if phase != Phase::Start {
+            return self.ask(&order);
+        }
+        self.set_timeout(usual.max(LOAD_TIMEOUT))?;
+        let answer = self.ask(&order)?;
+        self.set_timeout(usual).map(|()| answer)
     }
 
     pub(super) fn ask(&mut self, order: &Order) -> Result<Answer> {

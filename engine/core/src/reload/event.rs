@@ -38,7 +38,10 @@ pub(super) fn for_node(
     let mut event = match nodes {
         (Some(old), Some(new)) => {
             let mut files = old.reads.iter().zip(&new.reads);
-            if old.info.name != new.info.name {
+            if new.is_same_as(old) && old.journal != new.journal {
+                let text = format!("node `{}` now hears other events", node.id);
+                with_text(of_graph().with("status", "swapped").with("state", "carried"), &text)
+            } else if old.info.name != new.info.name {
                 of_graph().with("old_type", &*old.info.name)
             } else if old.library.hash != new.library.hash {
                 let name = new.library.path.as_deref().map_or("its plugin".into(), name_of);

@@ -2,6 +2,7 @@
 //! installed. If any of that fails, the run goes on as it was.
 
 mod event;
+mod reversal;
 mod watch;
 
 use std::collections::HashMap;
@@ -14,7 +15,7 @@ use watch::{Stamps, Watcher};
 
 use crate::plan::{Running, attempt};
 use crate::plugins::Host;
-use crate::run::{Rank, Reload, Shared, Tasks, install, make_folders};
+use crate::run::{Life, Rank, Reload, Shared, Tasks, install, make_folders};
 use crate::{Plan, Problems, Registry, hash};
 
 pub(crate) struct Reloader {
@@ -136,9 +137,14 @@ impl Reloader {
         shared: &Shared,
         tasks: &Tasks,
     ) -> Result<(Plan, Vec<Option<Host>>), Problems> {
-        let nodes =
-            tasks.iter().map(|(id, task)| (id.clone(), task.station().node.clone())).collect();
-        let running = Running { run: &shared.run, nodes };
+        let (nodes, failed, finished) = Default::default();
+        let mut running = Running { run: &shared.run, nodes, failed, finished };
+        for (id, task) in tasks {
+            let station = task.station();
+            running.nodes.insert(id.clone(), station.node.clone());
+            running.failed.extend((station.life == Life::Failed).then(|| id.clone()));
+            running.finished.extend(station.is_finishing().then(|| id.clone()));
+        }
         let attempt = attempt(&shared.settings, &self.candidate, Some(&running));
         if attempt.outcome.is_ok() {
             self.accepted_files.clear();
@@ -150,6 +156,7 @@ impl Reloader {
         }
         self.stamps.note(&self.files);
         let (plan, hosts) = attempt.outcome?;
+        reversal::check(&running, &plan)?;
         make_folders(plan.nodes.iter().flat_map(|node| &node.writes))?;
         Ok((plan, hosts))
     }

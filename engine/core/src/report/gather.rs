@@ -16,13 +16,18 @@ impl Stats {
         let wall = shared.started.get().map(|at| ended.copied().unwrap_or_else(Instant::now) - *at);
         let name = shared.settings.graph.file_stem().unwrap_or_default().to_string_lossy().into();
         let outputs = plan.nodes.iter().flat_map(|node| &node.reply.outputs);
+        let live_start = shared.start_date.get().copied().filter(|_| shared.run.live);
         let warning = |(node, text)| WarningStats { node, text };
         let mut stats = Self {
             version: STATS_VERSION,
             saltus_version: env!("CARGO_PKG_VERSION").into(),
             complete: ended.is_some(),
             failed: shared.has_failed.load(Ordering::Acquire),
-            start: outputs.filter_map(|(_, spec)| spec.start).map(|start| start.to_string()).next(),
+            start: outputs
+                .filter_map(|(_, spec)| spec.start)
+                .chain(live_start)
+                .next()
+                .map(|start| start.to_string()),
             signal_s: shared.position().seconds(),
             wall_s: wall.unwrap_or_default().as_secs_f64(),
             speed: shared.run.speed,
@@ -71,7 +76,7 @@ impl Stats {
         let (manifest, faults) =
             (&node.library.manifest, health.faults().map(String::from).collect::<Vec<_>>());
         let status = match station.life {
-            _ if station.is_removed => Status::Removed,
+            _ if station.is_removed() => Status::Removed,
             _ if health.has_failed => Status::Failed,
             Life::Resting(_) => Status::Restarting,
             _ if !faults.is_empty() => Status::Degraded,
@@ -118,7 +123,7 @@ impl Stats {
 fn edges(shared: &Shared) -> Vec<EdgeStats> {
     let links = lock(&shared.links).clone();
     let mut dropped = IndexMap::<_, u64>::new();
-    for link in links.iter().filter(|link| !link.is_journal) {
+    for link in links.iter().filter(|link| !link.policy.is_journal) {
         *dropped.entry((&link.from, &link.to)).or_default() +=
             link.dropped_steps.load(Ordering::Relaxed);
     }

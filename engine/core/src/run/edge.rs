@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering, fence};
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
@@ -19,6 +19,9 @@ const RING_BYTES: usize = 1 << 19;
 /// The most that a live edge queues behind its ring.
 const BACKLOG_BYTES: usize = 256 << 20;
 
+/// How long a batched edge gathers blocks.
+const BATCH: Duration = Duration::from_millis(200);
+
 /// What an edge does when its consumer falls behind.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Overflow {
@@ -28,14 +31,22 @@ pub(crate) enum Overflow {
     DropAfter(Duration),
 }
 
+/// How an edge treats its consumer.
+#[derive(Clone, Copy)]
+pub(crate) struct Policy {
+    pub overflow: Overflow,
+    /// Whether it only feeds a journal, which is not woken for mere progress.
+    pub is_journal: bool,
+    /// Whether the consumer is woken for several blocks at a time.
+    pub is_batched: bool,
+}
+
 /// What both ends of an edge, and the stats, can see.
 pub(crate) struct Link {
     pub from: PortId,
     pub to: PortId,
     pub dropped_steps: AtomicU64,
-    /// Whether it only feeds a journal.
-    pub is_journal: bool,
-    overflow: Overflow,
+    pub policy: Policy,
     wants_room: AtomicBool,
     is_closed: AtomicBool,
     /// The backlog of a producer that has finished, which comes after the ring's blocks.
@@ -44,14 +55,13 @@ pub(crate) struct Link {
 }
 
 impl Link {
-    pub fn new(from: PortId, to: PortId, is_journal: bool, overflow: Overflow) -> Arc<Self> {
+    pub fn new(from: PortId, to: PortId, policy: Policy) -> Arc<Self> {
         let (dropped_steps, wants_room, is_closed, estate, has_estate) = Default::default();
         Arc::new(Self {
             from,
             to,
             dropped_steps,
-            is_journal,
-            overflow,
+            policy,
             wants_room,
             is_closed,
             estate,
@@ -71,13 +81,14 @@ pub(super) fn edge(
     consumer: Arc<Task>,
 ) -> (Sender, Receiver) {
     let (head, tail) = HeapRb::new(RING_BLOCKS).split();
-    let (backlog, backlog_bytes, block_bytes, has_sent) = Default::default();
     let sender = Sender {
         ring: head,
-        backlog,
-        backlog_bytes,
-        block_bytes,
-        has_sent,
+        backlog: VecDeque::new(),
+        backlog_bytes: 0,
+        block_bytes: 0,
+        has_sent: false,
+        unannounced_since: None,
+        policy: link.policy,
         link: link.clone(),
         consumer,
     };
@@ -91,6 +102,10 @@ pub(super) struct Sender {
     backlog_bytes: usize,
     block_bytes: usize,
     has_sent: bool,
+    /// When the first block was sent for which the consumer has not been woken.
+    unannounced_since: Option<Instant>,
+    /// A copy, which saves a cache miss on every call.
+    pub policy: Policy,
     pub link: Arc<Link>,
     consumer: Arc<Task>,
 }
@@ -98,13 +113,13 @@ pub(super) struct Sender {
 impl Sender {
     pub fn send(&mut self, block: &Arc<Block>) {
         self.block_bytes = block.bytes();
-        self.has_sent = true;
+        self.has_sent |= !self.may_go_unannounced(block);
         if self.backlog.is_empty() && self.ring.try_push(block.clone()).is_ok() {
             return;
         }
         self.backlog_bytes += block.bytes();
         self.backlog.push_back(block.clone());
-        if let Overflow::DropAfter(limit) = self.link.overflow {
+        if let Overflow::DropAfter(limit) = self.policy.overflow {
             // The consumer finds the hole in the indices, and counts it.
             while let Some(at) = self.backlog.iter().position(|old| old.may_be_dropped())
                 && (block.mark.sent - self.backlog[at].mark.sent > limit
@@ -115,6 +130,22 @@ impl Sender {
         }
     }
 
+    /// Waking a thread costs more than most calls do.
+    fn may_go_unannounced(&mut self, block: &Block) -> bool {
+        let Policy { is_journal, is_batched, .. } = self.policy;
+        (is_journal || is_batched)
+            && block.may_be_dropped()
+            && self.ring.occupied_len() < RING_BLOCKS / 2
+            && block.mark.sent - *self.unannounced_since.get_or_insert(block.mark.sent) < BATCH
+    }
+
+    /// Wakes the consumer for a batch that the producer has stopped adding to.
+    pub fn announce_if_stale(&mut self) {
+        if self.unannounced_since.take_if(|since| since.elapsed() > 2 * BATCH).is_some() {
+            self.consumer.wake();
+        }
+    }
+
     /// Whether the producer may make another block. If not, the consumer will wake it.
     pub fn has_room(&mut self) -> bool {
         let is_flushed = self.backlog.is_empty() || self.or_ask_for_room(Self::try_flush);
@@ -122,7 +153,7 @@ impl Sender {
             let blocks = sender.ring.occupied_len();
             blocks < 2 || (blocks < RING_BLOCKS && blocks * sender.block_bytes < RING_BYTES)
         };
-        self.link.overflow != Overflow::Wait || (is_flushed && self.or_ask_for_room(is_roomy))
+        self.policy.overflow != Overflow::Wait || (is_flushed && self.or_ask_for_room(is_roomy))
     }
 
     fn try_flush(&mut self) -> bool {
@@ -154,6 +185,7 @@ impl Sender {
     }
 
     pub fn consumer_to_wake(&mut self) -> Option<&Arc<Task>> {
+        self.unannounced_since.take_if(|_| self.has_sent);
         std::mem::take(&mut self.has_sent).then_some(&self.consumer)
     }
 }
@@ -175,8 +207,8 @@ impl Receiver {
             return has_estate.then(|| lock(&self.link.estate).pop_front()).flatten();
         };
         self.has_taken = true;
-        if let Overflow::DropAfter(limit) = self.link.overflow
-            && !self.ring.is_empty()
+        if !self.ring.is_empty()
+            && let Overflow::DropAfter(limit) = self.link.policy.overflow
             && block.mark.sent.elapsed() > limit
         {
             while block.may_be_dropped()
@@ -202,6 +234,7 @@ impl Receiver {
 impl Drop for Receiver {
     fn drop(&mut self) {
         self.link.is_closed.store(true, Ordering::Release);
+        self.producer.has_lost_consumer.store(true, Ordering::Release);
         self.producer.wake();
     }
 }

@@ -21,6 +21,8 @@ const FORGIVEN_AFTER: Time = Time(600_000_000_000);
 /// A node has caught up when it has had no drop for this long.
 const CAUGHT_UP_AFTER: Time = Time(10_000_000_000);
 
+const LONGEST_WAIT: Duration = Duration::from_secs(10);
+
 /// A node can have one fault of each sort at a time.
 #[derive(Clone, Copy)]
 enum Trouble {
@@ -198,11 +200,24 @@ impl Station {
             format!("node `{}` cannot keep up, and some of its input is dropped", self.node.id);
         let fault = self.outage(&what, dropped.start, shared).with("status", "behind");
         self.health.raise(Trouble::Behind, fault, shared);
-        if self.node.info.lossless {
+        if shared.plan().is_recorded(&self.node.id) {
             shared.has_failed.store(true, Ordering::Release);
             let gap =
                 notice("gap", &self.node, dropped.start, "samples dropped before the recorder");
             shared.hub.post(gap.until(dropped.end), None, None);
+        }
+    }
+
+    /// Tells when live data that may not be dropped has waited long for a call that begins now.
+    pub(super) fn note_wait(&mut self, now: Instant, shared: &Shared) {
+        if shared.run.live && self.intake.sent.is_some_and(|sent| now - sent > LONGEST_WAIT) {
+            self.health.last_drop = self.join.until;
+            if self.health.faults[Trouble::Behind as usize].is_none() {
+                let (id, seconds) = (&self.node.id, LONGEST_WAIT.as_secs());
+                let text = format!("node `{id}` is more than {seconds} s behind the signal");
+                let fault = notice("fault", &self.node, shared.position(), text);
+                self.health.raise(Trouble::Behind, fault.with("status", "behind"), shared);
+            }
         }
     }
 
@@ -242,6 +257,8 @@ impl Station {
     /// The watchdog's look, every `tick`. Ticks are counted instead of time, so that a suspended
     /// machine does not look like a hung node. Gives true if it has written off the call's worker.
     pub(super) fn watch(&mut self, tick: Duration, shared: &Shared) -> bool {
+        let senders = self.outlets.iter_mut().flat_map(|outlet| &mut outlet.senders);
+        senders.for_each(|sender| sender.announce_if_stale());
         let (serial, waited) = self.health.watched;
         let waited = if self.work.is_none() && serial == self.serial {
             waited + tick

@@ -12,7 +12,8 @@ use std::time::Duration;
 use crossbeam_channel::Sender;
 use saltus_sdk::{Event, Pace, Time};
 
-use super::edge::{Link, Overflow};
+use super::departure::fix_departures;
+use super::edge::{Link, Overflow, Policy};
 use super::inlet::Inlet;
 use super::lock;
 use super::outlet::Outlet;
@@ -27,6 +28,9 @@ use crate::{Plan, PlannedNode, PortId};
 const DETECTOR_PATIENCE: Duration = Duration::from_secs(2);
 const RECORDER_PATIENCE: Duration = Duration::from_secs(3600);
 
+/// With more recorders than this, waking each for every block would take most of the CPU.
+const PROMPT_RECORDERS: usize = 16;
+
 /// The tasks that stand for the nodes of the current plan.
 pub(crate) type Tasks = HashMap<String, Arc<Task>>;
 
@@ -40,6 +44,8 @@ pub(crate) struct Reload<'a> {
 
 struct Installer<'a> {
     shared: &'a Arc<Shared>,
+    plan: &'a Plan,
+    is_large_ward: bool,
     reload: Option<Reload<'a>>,
     tasks: Tasks,
     is_committed: Arc<AtomicBool>,
@@ -48,6 +54,12 @@ struct Installer<'a> {
     /// Outputs that start a new stream.
     renewed: Vec<PortId>,
     added: Vec<Arc<Task>>,
+    /// For each output that has got new edges, the time from which all of them carry data.
+    starts: HashMap<PortId, Time>,
+}
+
+fn is_recorder(node: &PlannedNode) -> bool {
+    node.info.lossless && node.info.blocking && node.journal.is_some()
 }
 
 fn needs_own_thread(node: &PlannedNode) -> bool {
@@ -62,8 +74,25 @@ pub(crate) fn install(
     old: &Tasks,
     reload: Option<Reload<'_>>,
 ) -> Tasks {
-    let (tasks, is_committed, switches, renewed, added) = Default::default();
-    let mut installer = Installer { shared, reload, tasks, is_committed, switches, renewed, added };
+    let old_plan = shared.plan();
+    let removed = old_plan.nodes.iter().filter(|node| plan.node(&node.id).is_none());
+    let removed: Vec<_> = removed.map(|node| (&**node, &old[&node.id])).collect();
+    removed.iter().for_each(|(_, task)| task.station().announce_departure());
+    let recorders = plan.nodes.iter().filter(|node| is_recorder(node)).count();
+    let is_large_ward = shared.run.live && recorders > PROMPT_RECORDERS;
+    let (tasks, is_committed, switches, renewed, added, starts) = Default::default();
+    let mut installer = Installer {
+        shared,
+        plan,
+        is_large_ward,
+        reload,
+        tasks,
+        is_committed,
+        switches,
+        renewed,
+        added,
+        starts,
+    };
     let mut changed = Vec::new();
     for (node, host) in plan.nodes.iter().zip(hosts) {
         let task = match (old.get(&node.id), host) {
@@ -80,22 +109,31 @@ pub(crate) fn install(
         }
         installer.tasks.insert(node.id.clone(), task);
     }
-    let Installer { tasks, reload, is_committed, added, .. } = installer;
+    let Installer { tasks, reload, is_committed, added, starts, .. } = installer;
     *lock(&shared.plan) = plan.clone();
     shared.hub.set_journals(plan, &tasks);
     let tell = |old: Option<&PlannedNode>, new: Option<&PlannedNode>| {
         reload.as_ref().map(|reload| shared.hub.post((reload.describe)(old, new), None, None))
     };
-    for (_, task) in old.iter().filter(|(id, _)| !tasks.contains_key(*id)) {
-        let mut station = task.station();
-        station.is_removed = true;
-        tell(Some(&station.node), None);
+    fix_departures(&removed, old, starts);
+    for (node, task) in removed {
+        tell(Some(node), None);
         changed.push(task);
+    }
+    for node in &plan.nodes {
+        let listed = |node: &PlannedNode| node.journal.clone().filter(|journal| journal.is_listed);
+        if let Some(old) = old_plan
+            .node(&node.id)
+            .filter(|old| listed(old) != listed(node) && node.is_same_as(old))
+        {
+            tell(Some(old), Some(node));
+        }
     }
     for task in &added {
         tell(None, Some(&task.station().node));
     }
     is_committed.store(true, Ordering::Release);
+    shared.start_date.get_or_init(|| saltus_sdk::jiff::ZonedDateTime::now().datetime());
     shared.started.get_or_init(std::time::Instant::now);
     added.iter().rev().for_each(Task::release);
     changed.into_iter().for_each(Task::wake);
@@ -105,19 +143,21 @@ pub(crate) fn install(
 impl Installer<'_> {
     /// Attaches an edge to an output, and gives it with the time from which it carries data.
     fn connect(
-        &self,
+        &mut self,
         from: &PortId,
         node: &PlannedNode,
         slot: usize,
         task: &Arc<Task>,
     ) -> (Inlet, Time) {
-        let overflow = match (self.shared.run.live, node.info.lossless) {
+        let overflow = match (self.shared.run.live, self.plan.is_recorded(&node.id)) {
             (false, _) => Overflow::Wait,
             (true, false) => Overflow::DropAfter(DETECTOR_PATIENCE),
             (true, true) => Overflow::DropAfter(RECORDER_PATIENCE),
         };
         let to = PortId { node: node.id.clone(), port: node.request.inputs[slot].port.clone() };
-        let link = Link::new(from.clone(), to, slot >= node.wires.len(), overflow);
+        let is_batched = self.is_large_ward && is_recorder(node);
+        let policy = Policy { overflow, is_journal: slot >= node.wires.len(), is_batched };
+        let link = Link::new(from.clone(), to, policy);
         lock(&self.shared.links).push(link.clone());
         let producer = &self.tasks[&from.node];
         let mut station = producer.station();
@@ -130,6 +170,7 @@ impl Installer<'_> {
             .chain(outlets)
             .find(|outlet| outlet.id == *from)
             .expect("the plan has checked the port");
+        self.starts.insert(from.clone(), outlet.sent_until());
         (outlet.connect(link, slot, producer, task), outlet.sent_until())
     }
 
@@ -169,6 +210,8 @@ impl Installer<'_> {
     fn change(&mut self, task: &Arc<Task>, node: &Arc<PlannedNode>, host: Option<Host>) {
         let Some(reload) = &self.reload else { return };
         let old = task.station().node.clone();
+        let (event, leftovers) =
+            ((reload.describe)(Some(&old), Some(node)), reload.leftovers.clone());
         let mut unused: Vec<_> = old.wires.iter().map(Some).collect();
         let mut start = Time(i64::MIN);
         let mut inlets = Vec::new();
@@ -211,9 +254,9 @@ impl Installer<'_> {
             cut: station.join.reached.max(start),
             inlets,
             outlets,
-            event: (reload.describe)(Some(&old), Some(node)),
+            event,
             is_committed: self.is_committed.clone(),
-            leftovers: reload.leftovers.clone(),
+            leftovers,
         };
         station.schedule(change, self.shared);
     }

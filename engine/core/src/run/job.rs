@@ -26,10 +26,25 @@ pub(super) enum Outcome {
 
 impl Job {
     pub fn run(self, work: &mut Work) -> Outcome {
+        // An instance that is finished or has failed is freed here, where the watchdog sees a
+        // destructor that blocks.
+        let freeing = |work: &mut Work, result: Result<()>, is_last: bool| {
+            work.host.take_if(|_| is_last || result.is_err());
+            result
+        };
         match self {
-            Self::Call(phase) => Outcome::Called(phase, work.call(phase)),
-            Self::Retire => Outcome::Retired(work.call(Phase::Finish)),
-            Self::Restart(node) => Outcome::Restarted(work.restart(&node)),
+            Self::Call(phase) => {
+                let result = work.call(phase);
+                Outcome::Called(phase, freeing(work, result, phase == Phase::Finish))
+            }
+            Self::Retire => {
+                let result = work.call(Phase::Finish);
+                Outcome::Retired(freeing(work, result, true))
+            }
+            Self::Restart(node) => {
+                let result = work.restart(&node);
+                Outcome::Restarted(freeing(work, result, false))
+            }
             Self::Swap(handover) => Outcome::Swapped(Box::new(handover.run(work))),
         }
     }

@@ -23,6 +23,16 @@ struct Queue {
     is_closed: bool,
 }
 
+/// Where a task joins the queue.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Place {
+    /// It has a share in a block that is on its way, which must not wait for other sources' blocks.
+    First,
+    Last,
+    /// The worker that puts it there comes for the queue next, so no other need wake up.
+    LastForCaller,
+}
+
 pub(crate) struct Lane {
     name: String,
     queue: Mutex<Queue>,
@@ -56,15 +66,19 @@ impl Lane {
         thread.spawn(move || lane.work(&shared, is_spare)).map(drop)
     }
 
-    pub(super) fn push(&self, task: Arc<Task>, wants_worker: bool) {
+    pub(super) fn push(&self, task: Arc<Task>, place: Place) {
         let mut queue = lock(&self.queue);
         if queue.is_closed {
             return;
         }
-        queue.ready.push_back(task);
+        if place == Place::First {
+            queue.ready.push_front(task);
+        } else {
+            queue.ready.push_back(task);
+        }
         let has_idle_worker = queue.idle_workers > 0;
         drop(queue);
-        if wants_worker && has_idle_worker {
+        if place != Place::LastForCaller && has_idle_worker {
             self.bell.notify_one();
         }
     }
@@ -137,7 +151,7 @@ impl Lane {
                 if next.is_none() && Arc::ptr_eq(other.lane(), &self) {
                     next = Some(other);
                 } else {
-                    other.release();
+                    other.lane().push(other.clone(), Place::First);
                 }
             }
             match turn {
@@ -151,7 +165,8 @@ impl Lane {
             }
             if matches!(turn, Turn::Unfinished) || !task.try_rest() {
                 let lane = task.lane();
-                lane.push(task.clone(), next.is_some() || !Arc::ptr_eq(lane, &self));
+                let is_free = next.is_none() && Arc::ptr_eq(lane, &self);
+                lane.push(task.clone(), if is_free { Place::LastForCaller } else { Place::Last });
             }
         }
     }

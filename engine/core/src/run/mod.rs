@@ -1,6 +1,7 @@
 //! Running: edges, joins, workers, faults, and the switch at a reload.
 
 mod block;
+mod departure;
 mod edge;
 mod handle;
 mod health;

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
 use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
+use saltus_sdk::jiff::civil::DateTime;
 use saltus_sdk::{Run, Time};
 
 use super::edge::Link;
@@ -58,6 +59,8 @@ pub(crate) struct Shared {
     pub links: Mutex<Vec<Arc<Link>>>,
     pub pool: Arc<Lane>,
     pub started: OnceLock<Instant>,
+    /// The local date and time of `started`.
+    pub start_date: OnceLock<DateTime>,
     pub ended: OnceLock<Instant>,
     pub has_failed: AtomicBool,
     is_stopping: AtomicBool,
@@ -84,6 +87,7 @@ impl Shared {
             links,
             pool: Lane::new("worker"),
             started,
+            start_date: OnceLock::new(),
             ended,
             has_failed,
             is_stopping,

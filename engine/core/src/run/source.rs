@@ -132,7 +132,10 @@ impl Station {
         self.log_gaps(shared);
         self.clock.iter_mut().for_each(|clock| clock.reached = end);
         shared.advance(end);
-        self.intake.trace = Some(Trace { source: task.number, born: sent });
+        // A paced block that has waited for a worker has been on its way since it was due.
+        let due = shared.due(end).filter(|_| self.node.info.pace != Some(Pace::Device));
+        let born = due.map_or(sent, |due| due.min(sent));
+        self.intake.trace = Some(Trace { source: task.number, born });
         self.publish(sent, None, shared);
         self.intake.trace = None;
     }

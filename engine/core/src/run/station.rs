@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use saltus_sdk::abi::Phase;
 use saltus_sdk::{Gap, Result, Time};
 
 use super::block::{LAST_MOMENT, Postmark};
+use super::departure::Departure;
 use super::edge::Sender;
 use super::health::Health;
 use super::inlet::Inlet;
@@ -56,8 +58,8 @@ pub(crate) struct Station {
     pub(super) clock: Option<SourceClock>,
     /// A reload that waits for its moment.
     pub(super) change: Option<Box<Change>>,
-    /// Whether a reload has removed it. It goes on until its consumers have let go.
-    pub is_removed: bool,
+    /// Set once a reload has removed it.
+    pub(super) departure: Option<Departure>,
     /// Missing while a worker has it.
     pub(super) work: Option<Box<Work>>,
     /// Counts the loans of `work`.
@@ -76,7 +78,7 @@ impl Station {
             meter: Meter::default(),
             clock: node.info.pace.map(SourceClock::new),
             change: None,
-            is_removed: false,
+            departure: None,
             work: Some(Box::default()),
             serial: 0,
             intake: Intake::default(),
@@ -145,14 +147,16 @@ impl Station {
 
     /// Decides what to do next. Without `may_call`, only finds out whether there is more.
     pub(super) fn prepare(&mut self, task: &Task, shared: &Shared, may_call: bool) -> Next {
+        let has_lost = &task.has_lost_consumer;
+        if has_lost.load(Ordering::Relaxed) && has_lost.swap(false, Ordering::AcqRel) {
+            self.outlets
+                .iter_mut()
+                .for_each(|outlet| outlet.senders.retain(|sender| !sender.link.is_closed()));
+        }
         let (mut has_room, mut has_consumers) = (true, false);
-        for outlet in &mut self.outlets {
-            outlet.senders.retain_mut(|sender| {
-                let is_open = !sender.link.is_closed();
-                has_consumers |= is_open;
-                has_room &= !is_open || sender.has_room();
-                is_open
-            });
+        for sender in self.outlets.iter_mut().flat_map(|outlet| &mut outlet.senders) {
+            has_room &= sender.has_room();
+            has_consumers = true;
         }
         match self.life {
             Life::Done => return IDLE,
@@ -167,22 +171,30 @@ impl Station {
         if let Some(next) = self.prepare_change(shared) {
             return next;
         }
-        if self.is_removed && !has_consumers {
-            return self.finish(self.until(shared), shared);
-        }
-        if self.clock.is_some() {
-            self.prepare_source(task, shared, may_call)
-        } else {
-            self.prepare_inputs(task, shared, may_call)
+        let departure = self.departure.filter(|_| !has_consumers);
+        match (&self.clock, departure) {
+            (Some(_), Some(Departure::Fixed(_))) => self.finish(self.until(shared), shared),
+            (Some(_), _) => self.prepare_source(task, shared, may_call),
+            (None, _) => self.prepare_inputs(task, shared, may_call, departure),
         }
     }
 
-    fn prepare_inputs(&mut self, task: &Task, shared: &Shared, may_call: bool) -> Next {
+    fn prepare_inputs(
+        &mut self,
+        task: &Task,
+        shared: &Shared,
+        may_call: bool,
+        departure: Option<Departure>,
+    ) -> Next {
         if matches!(self.life, Life::Resting(until) if until <= self.until(shared)) {
             return self.job(Job::Restart(self.node.clone()), shared);
         }
-        let cap = self.change.as_ref().map_or(Time::END, |change| change.cut);
+        let cap = self.change.as_ref().map(|change| change.cut).or(departure.map(Departure::cut));
+        let cap = cap.unwrap_or(Time::END);
         match self.join.readiness(task, cap) {
+            Readiness::Starved if matches!(departure, Some(Departure::Fixed(cut)) if cut <= self.join.reached) => {
+                self.finish(self.until(shared), shared)
+            }
             Readiness::Starved => {
                 self.change.iter_mut().for_each(|change| change.make_room());
                 IDLE
@@ -234,7 +246,7 @@ impl Station {
     }
 
     /// Whether the node has been told to finish, so that a reload comes too late for it.
-    pub(super) fn is_finishing(&self) -> bool {
+    pub fn is_finishing(&self) -> bool {
         self.is_finishing
     }
 
@@ -250,7 +262,6 @@ impl Station {
     fn sign_off(&mut self, task: &Task, shared: &Shared) -> Next {
         self.life = Life::Done;
         self.health.close(self.join.until, shared);
-        self.work().host = None;
         self.join.set_inlets(Vec::new());
         self.outlets
             .iter_mut()
@@ -277,7 +288,8 @@ impl Station {
         };
         self.hear_notices(shared);
         if phase == Phase::Process {
-            let is_sink = self.outlets.iter().flat_map(|o| &o.senders).all(|s| s.link.is_journal);
+            let is_sink = self.outlets.iter().flat_map(|o| &o.senders).all(|s| s.policy.is_journal);
+            self.note_wait(span.start, shared);
             self.meter.record(&span, self.intake.sent, self.intake.trace.filter(|_| is_sink));
         }
         if let Err(error) = result.and_then(|()| self.check_outputs()) {

@@ -136,6 +136,10 @@ impl Station {
             Port::Kept(position) => self.outlets[*position].index,
             Port::New(outlet) => outlet.index,
         };
+        // A new input starts at the cut, which may be most of an old step after `until`.
+        let (reached, rates) =
+            (self.join.reached, change.new_inlets().filter_map(|inlet| inlet.rate));
+        let until = rates.map(|rate| rate.time_of(rate.steps_by(reached))).fold(until, Time::max);
         let mut new = Work::new(change.host.take(), &change.node, &[]);
         let output = |port| RawOutput { index: index(port), ..RawOutput::default() };
         (new.outputs, new.until, new.now) =
@@ -158,7 +162,6 @@ impl Station {
         if let Err(error) = result.and_then(|()| self.check_outputs()) {
             return self.fail(error, true, shared);
         }
-        self.work().host = None;
         self.publish(sent, None, shared);
     }
 
@@ -257,6 +260,11 @@ impl Station {
     pub(super) fn abandon_swap(&mut self, shared: &Shared) {
         if let Some(mut change) = self.change.take_if(|change| change.host.is_none()) {
             self.adopt(&mut change, Instant::now(), shared);
+            let hashes = crate::reload::hashes_in_brief(&change.event);
+            let text = format!("node `{}` hung while it was reloaded {hashes}", self.node.id);
+            let mut event = change.event.with("status", "swapped").with("state", "fresh");
+            (event.onset, event.at) = (self.now(shared), self.now(shared));
+            shared.hub.post(event.with("cause", "it hung").with("text", text), None, None);
         }
     }
 }

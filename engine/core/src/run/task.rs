@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::block::{Letter, Trace};
-use super::lane::Lane;
+use super::lane::{Lane, Place};
 use super::lock;
 use super::shared::Shared;
 use super::station::{Next, Station};
@@ -43,14 +43,15 @@ pub(crate) struct Task {
     station: Mutex<Station>,
     mail: Mutex<Vec<(Letter, Option<Trace>)>>,
     pub(super) has_mail: AtomicBool,
+    pub(super) has_lost_consumer: AtomicBool,
 }
 
 impl Task {
     /// A task that does not run until it is released.
     pub(super) fn new(number: usize, pool: Arc<Lane>, station: Station) -> Arc<Self> {
-        let (own_lane, mail, has_mail) = Default::default();
+        let (own_lane, mail, has_mail, has_lost_consumer) = Default::default();
         let (state, station) = (AtomicU8::new(BUSY), Mutex::new(station));
-        Arc::new(Self { number, own_lane, pool, state, station, mail, has_mail })
+        Arc::new(Self { number, own_lane, pool, state, station, mail, has_mail, has_lost_consumer })
     }
 
     pub(super) fn lane(&self) -> &Arc<Lane> {
@@ -79,7 +80,7 @@ impl Task {
 
     /// Queues a task that is new, or whose worker has been abandoned.
     pub(super) fn release(self: &Arc<Self>) {
-        self.lane().push(self.clone(), true);
+        self.lane().push(self.clone(), Place::Last);
     }
 
     /// Notes that there may be work. If it gives true, the caller must run or queue the task.

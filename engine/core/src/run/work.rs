@@ -12,8 +12,8 @@ use saltus_sdk::{Error, Gap, Result, Time};
 
 use super::block::{BEFORE_START, Block};
 use super::outlet::Outlet;
-use crate::PlannedNode;
 use crate::plugins::Host;
+use crate::{PlannedNode, UsedFile, hash};
 
 /// One connection's part of a call.
 #[derive(Default)]
@@ -110,6 +110,13 @@ impl Work {
 
     /// Creates and starts a fresh instance.
     pub fn restart(&mut self, node: &PlannedNode) -> Result<()> {
+        // Otherwise a refused model would come into use with no `reload` event to say so.
+        let is_changed =
+            |file: &&UsedFile| hash::of_file(&file.path).ok().as_ref() != Some(&file.hash);
+        if let Some(file) = node.reads.iter().find(is_changed) {
+            let text = format!("{} is no longer the file that was accepted", file.path.display());
+            return Err(Error::new(text));
+        }
         let (host, reply) = node.create()?;
         let mut pairs = reply.outputs.iter().zip(&node.reply.outputs);
         if reply.outputs.len() != node.reply.outputs.len()
