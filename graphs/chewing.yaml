@@ -1,7 +1,8 @@
-# Tells spike-and-wave from chewing. See docs/chewing.md.
+# See docs/chewing.md.
 version: 1
+help: Tells spike-and-wave from chewing
 vars:
-  input: {help: Recording to read, path: true}
+  input: {help: Recording to read}
   rate_hz: {help: Sampling rate of a text file that does not state its own, default: null}
   fragment_s: {help: Stretch of signal that one decision rests on, default: 30}
 nodes:

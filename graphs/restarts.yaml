@@ -1,7 +1,8 @@
-# Long discharges, and the restarts inside them. See docs/restarts.md.
+# See docs/restarts.md.
 version: 1
+help: Finds long discharges and the restarts inside them
 vars:
-  input: {help: Recording to read, path: true}
+  input: {help: Recording to read}
   rate_hz: {help: Sampling rate of a text file that does not state its own, default: null}
   low_hz: {help: "Lower edge of the discharge's band: rat 7, mouse 4.5, human 2.5", default: 7}
   high_hz: {help: "Upper edge of the discharge's band: rat 12, mouse 8, human 5.5", default: 12}

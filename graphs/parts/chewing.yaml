@@ -17,7 +17,7 @@ nodes:
   wavelet:
     type: morlet
     input: bandpass
-    params: {rows_hz: [1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 8, 10, 12]}
+    params: {rows_hz: [1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14]}
   peaks: {type: row_spectra, input: wavelet, params: {fragment_s: "${fragment_s}"}}
   # The band-pass removes the jaw's muscle, which is the clearest sign of chewing.
   muscle_band: {type: bandpass, input: notch_60, params: {low_hz: 15, order: 2}}

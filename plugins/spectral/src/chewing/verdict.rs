@@ -34,8 +34,17 @@ const BURST_DEPTH: f32 = 0.8;
 const BURST_RUN_DEPTH: f32 = 1.0;
 /// Muscle outweighs the highest EEG row; the spectrum of brain or heart falls instead.
 const MUSCLE_POWER_RATIO: f32 = 0.6;
-/// Without muscle to confirm them, bursts must show in this many rows for twice as long.
-const BURSTING_ROWS: usize = 4;
+/// Without muscle, several rows must share a narrow peak for twice as long. Separate blinks make a
+/// broad hump below `SLOW_BITES_HZ`.
+const SLOW_BITES_HZ: f32 = 0.65;
+const SLOW_BITES_ROWS: usize = 3;
+const SLOW_BITES_WIDTH_RATIO: f32 = 0.6;
+const SLOW_BITES_DEPTH: f32 = 0.65;
+const SLOW_BITES_TOP_ROW_HZ: f32 = 6.0;
+/// The heartbeat has the rate of chewing too. It is sharper, so it reaches this row, and steadier,
+/// so its peak there is hardly wider than a segment's resolution.
+const HEARTBEAT_ROW_HZ: f32 = 8.0;
+const HEARTBEAT_HALF_WIDTH_HZ: f32 = 0.32;
 
 /// What a rhythm is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -92,7 +101,10 @@ impl Thresholds {
     /// a row above the EEG's band.
     pub fn judge(&self, rows: &[Row], muscle: Option<&Row>) -> Option<(Label, Peak)> {
         let discharge = self.discharge(rows, muscle).map(|row| (Label::Epileptiform, row.peak));
-        discharge.or_else(|| self.chewing(rows, muscle).map(|row| (Label::Chewing, row.peak)))
+        discharge.or_else(|| {
+            let bursts = muscle.and_then(|muscle| self.muscle_bursts(rows, muscle));
+            bursts.or_else(|| self.slow_bites(rows)).map(|row| (Label::Chewing, row.peak))
+        })
     }
 
     fn discharge<'a>(&self, rows: &'a [Row], muscle: Option<&Row>) -> Option<&'a Row> {
@@ -120,22 +132,31 @@ impl Thresholds {
         })
     }
 
-    fn chewing<'a>(&self, rows: &'a [Row], muscle: Option<&'a Row>) -> Option<&'a Row> {
-        let bursts = |Row { peak, .. }: &Row, run_s: f32| {
-            CHEWING_HZ.contains(&peak.peak_hz)
-                && peak.depth >= BURST_DEPTH
-                && peak.run_depth >= BURST_RUN_DEPTH
-                && peak.run_s >= run_s
-        };
-        let highest = rows.last()?;
-        let confirmed = muscle.filter(|muscle| {
-            bursts(muscle, self.chewing_s)
-                && muscle.strength() >= MUSCLE_POWER_RATIO * highest.strength()
+    fn muscle_bursts<'a>(&self, rows: &[Row], muscle: &'a Row) -> Option<&'a Row> {
+        let peak = muscle.peak;
+        let bursts = CHEWING_HZ.contains(&peak.peak_hz)
+            && peak.depth >= BURST_DEPTH
+            && peak.run_depth >= BURST_RUN_DEPTH
+            && peak.run_s >= self.chewing_s
+            && muscle.strength() >= MUSCLE_POWER_RATIO * rows.last()?.strength();
+        bursts.then_some(muscle)
+    }
+
+    fn slow_bites<'a>(&self, rows: &'a [Row]) -> Option<&'a Row> {
+        let biting = rows.iter().filter(|Row { row_hz, peak }| {
+            *row_hz <= SLOW_BITES_TOP_ROW_HZ
+                && (SLOW_BITES_HZ..self.slowest_discharge_hz).contains(&peak.peak_hz)
+                && peak.half_width_hz <= SLOW_BITES_WIDTH_RATIO * peak.peak_hz
+                && peak.depth.min(peak.run_depth) >= SLOW_BITES_DEPTH
+                && peak.run_s >= 2.0 * self.chewing_s
         });
-        let bursting = rows.iter().filter(|row| bursts(row, 2.0 * self.chewing_s));
-        confirmed.or_else(|| {
-            let agreeing = |row: &Row| bursting.clone().filter(|r| r.agrees_with(row)).count();
-            bursting.clone().find(|row| agreeing(row) >= BURSTING_ROWS)
-        })
+        let agreeing = |row: &Row| biting.clone().filter(|other| other.agrees_with(row)).count();
+        let bites = biting.clone().find(|row| agreeing(row) >= SLOW_BITES_ROWS)?;
+        let heartbeat = rows.iter().any(|row| {
+            row.row_hz >= HEARTBEAT_ROW_HZ
+                && row.agrees_with(bites)
+                && row.peak.half_width_hz <= HEARTBEAT_HALF_WIDTH_HZ
+        });
+        (!heartbeat).then_some(bites)
     }
 }

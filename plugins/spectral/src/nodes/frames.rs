@@ -75,13 +75,10 @@ impl Clock {
     }
 }
 
-/// Says so when the whole signal was too short for one window.
-pub fn warn_if_short(io: &mut Io, window_s: f64) {
-    let signal_s = io.until().seconds();
-    if signal_s < window_s {
-        io.warn(format!(
-            "nothing was analysed: {signal_s:.2} s is less than one {window_s:.2} s window"
-        ));
+/// Says so when no window was ever full, because no events would look like a clean recording.
+pub fn warn_if_idle(io: &mut Io, analysed: bool, window_s: f64) {
+    if !analysed && !io.resumed() {
+        io.warn(format!("nothing was analysed: the signal has no {window_s:.2} s without a gap"));
     }
 }
 

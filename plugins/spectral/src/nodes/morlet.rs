@@ -104,7 +104,7 @@ impl Node for Morlet {
         let axis = Axis::new("frequency", "Hz", rows_hz);
         let spec = frames::derive(input, "wavelet", hop, 1.0 / rate_hz, vec![axis])?;
         setup.output("out", frames::with_unit(spec, |unit| format!("{unit}^2/Hz")));
-        setup.lag(input.rate.time_of(reach as u64) + Time(1));
+        setup.lag(input.rate.time_of(reach as u64));
         let histories = vec![History::default(); input.channels.len()];
         Ok((Self { rows, reach, hop: hop as u64 }, State { histories, end: 0, next_step: None }))
     }

@@ -27,6 +27,7 @@ pub struct RowSpectra {
     length: usize,
     hop: u64,
     segment_s: f64,
+    analysed: bool,
 }
 
 impl Node for RowSpectra {
@@ -75,7 +76,7 @@ impl Node for RowSpectra {
         setup.output("out", frames::with_fields(spec, &Peak::FIELDS));
         setup.delay_s(segment_s / 2.0);
         let modulation = Modulation::new(input.rate.hz(), length, hop, segments);
-        let node = Self { modulation, length, hop: hop as u64, segment_s };
+        let node = Self { modulation, length, hop: hop as u64, segment_s, analysed: false };
         Ok((node, vec![Default::default(); input.width()]))
     }
 
@@ -91,6 +92,7 @@ impl Node for RowSpectra {
             let full = rows[0].0.last(self.length).len() == self.length;
             io.output("out").skip_to(end / self.hop - u64::from(full), Gap::WarmUp);
             if full {
+                self.analysed = true;
                 let peaks = io.output("out").write_values(1).as_chunks_mut().0;
                 for ((history, fragment), peak) in rows.iter_mut().zip(peaks) {
                     *peak = self.modulation.push(fragment, history.last(self.length)).to_array();
@@ -101,7 +103,7 @@ impl Node for RowSpectra {
     }
 
     fn finish(&mut self, _: &mut Self::State, io: &mut Io) -> Result<()> {
-        frames::warn_if_short(io, self.segment_s);
+        frames::warn_if_idle(io, self.analysed, self.segment_s);
         Ok(())
     }
 }

@@ -38,6 +38,7 @@ pub struct Spectrogram {
     bins: usize,
     detrend: bool,
     window_s: f64,
+    analysed: bool,
 }
 
 impl Node for Spectrogram {
@@ -88,6 +89,7 @@ impl Node for Spectrogram {
             bins: kept.len(),
             detrend: params.detrend,
             window_s,
+            analysed: false,
         };
         Ok((node, vec![History::default(); input.channels.len()]))
     }
@@ -104,6 +106,7 @@ impl Node for Spectrogram {
             let full = histories[0].last(self.length).len() == self.length;
             io.output_at(0).skip_to(end / self.hop - u64::from(full), Gap::WarmUp);
             if full {
+                self.analysed = true;
                 let frame = io.output_at(0).write_values(1);
                 for (history, density) in histories.iter().zip(frame.chunks_mut(self.bins)) {
                     let window = history.last(self.length);
@@ -116,7 +119,7 @@ impl Node for Spectrogram {
     }
 
     fn finish(&mut self, _: &mut Self::State, io: &mut Io) -> Result<()> {
-        frames::warn_if_short(io, self.window_s);
+        frames::warn_if_idle(io, self.analysed, self.window_s);
         Ok(())
     }
 }

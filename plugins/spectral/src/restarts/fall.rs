@@ -4,25 +4,28 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::centred::{Centred, median, steps};
+use crate::centred::{Centred, median, quantile, steps};
 
 /// The level before the leap is read between these two times before it.
 const BEFORE_S: [f64; 2] = [0.9, 0.3];
 /// A leap sooner than this after the onset or after another belongs to that start.
-const SETTLE_S: f64 = 1.25;
+const SETTLE_S: f64 = 1.5;
 /// The top comes within this time of the leap.
 const TOP_S: f64 = 0.75;
-/// Half of the rise comes within this time on either side of the leap; a drift is slower.
+/// `LEAP_SHARE` of the rise comes within this time on either side of the leap; a drift is slower.
 const LEAP_S: f64 = 0.28;
+const LEAP_SHARE: f32 = 0.68;
 /// The fall is followed for this long after the leap.
 const FALL_S: f64 = 3.0;
 /// The fall undoes at least this share of the rise.
-const FALL_SHARE: f32 = 0.4;
+const FALL_SHARE: f32 = 0.3;
 /// The frequency stays in the upper two thirds of its fall for at least this long.
 const HIGH_S: f64 = 0.35;
 /// The skeleton's own unrest is measured from this long before the leap, over steps of `UNREST_S`.
 const CONTEXT_S: f64 = 5.0;
 const UNREST_S: f64 = 0.375;
+/// The quantile of that stretch that is its resting frequency, clear of the falls in it.
+const REST_QUANTILE: f32 = 0.4;
 
 /// What makes a restart.
 #[derive(Clone, Copy, Debug)]
@@ -99,6 +102,16 @@ impl FallDetector {
         Some(restart)
     }
 
+    /// How much the skeleton moves anyway: its bends show noise, and its climbs a slow swing.
+    /// Neither counts the steady fall after a start, and white noise gives both the same value.
+    fn unrest(&mut self, log_hz: &[f32]) -> f32 {
+        let lag = self.steps(UNREST_S);
+        let bends = log_hz.windows(2 * lag + 1).map(|w| (w[0] - 2.0 * w[lag] + w[2 * lag]).abs());
+        let climbs = log_hz.windows(lag + 1).map(|w| w[lag] - w[0]);
+        let noise = 0.5 * median(bends, &mut self.scratch);
+        noise.max(1.5 * quantile(climbs, 0.65, &mut self.scratch))
+    }
+
     fn judge(&mut self, log_hz: &[f32], at: usize) -> Option<Restart> {
         let [early, late] = BEFORE_S.map(|seconds| at - self.steps(seconds));
         let before = median(log_hz[early..=late].iter().copied(), &mut self.scratch);
@@ -107,16 +120,17 @@ impl FallDetector {
         let rise = peak - before;
         if rise < self.rule.rise.ln_1p()
             || log_hz[at] < before + rise / 2.0
-            || log_hz[at + leap] - log_hz[at - leap] < rise / 2.0
+            || log_hz[top.min(at + leap)] - log_hz[at - leap] < LEAP_SHARE * rise
         {
             return None;
         }
 
-        // Second differences, so that the steady fall after a start does not count as unrest.
-        let lag = self.steps(UNREST_S);
-        let bends = log_hz.windows(2 * lag + 1).map(|w| (w[0] - 2.0 * w[lag] + w[2 * lag]).abs());
-        let unrest = median(bends, &mut self.scratch) / 2.0;
+        let unrest = self.unrest(log_hz);
         let needed = self.rule.rise.ln_1p().max(self.rule.unrest_ratio * unrest);
+
+        // Coming back from a dip is a rise too, but does not lead above the resting frequency.
+        let rest = quantile(log_hz.iter().copied(), REST_QUANTILE, &mut self.scratch);
+        let height = rise.min(peak - rest);
 
         let after = log_hz[top..].iter().copied().fold(peak, f32::min);
         // Beyond the old level it is no longer this start's fall.
@@ -126,14 +140,13 @@ impl FallDetector {
         let falling = log_hz[top..].iter().map(|x| (peak - x) / fall).take_while(|&x| x < 1.0);
         let gradual = (0..self.rule.falls)
             .all(|drop| falling.clone().any(|x| (x * self.rule.falls as f32) as usize == drop));
-        (rise >= needed && fall >= FALL_SHARE * rise && high >= self.steps(HIGH_S) && gradual).then(
-            || Restart {
+        (height >= needed && fall >= FALL_SHARE * rise && high >= self.steps(HIGH_S) && gradual)
+            .then(|| Restart {
                 before_hz: before.exp(),
                 peak_hz: peak.exp(),
                 after_hz: after.exp(),
-                confidence: 1.0 - 0.5 * needed / rise,
-            },
-        )
+                confidence: 1.0 - 0.5 * needed / height,
+            })
     }
 }
 
@@ -176,7 +189,20 @@ mod tests {
     }
 
     #[test]
+    fn coming_back_from_a_dip_is_not_a_restart() {
+        let dips =
+            |t: f32| 8.0 - (-(t - 8.0).powi(4) * 20.0).exp() - (-(t - 10.0).powi(2) * 4.0).exp();
+        assert_eq!(restarts(dips), [0.0; 0]);
+    }
+
+    #[test]
     fn a_slow_drift_is_not_a_restart() {
-        assert_eq!(restarts(|t| 3.0 + 0.3 * t.sin()), [0.0; 0]);
+        for swing_hz in [0.1, 0.2, 0.3, 0.5] {
+            assert_eq!(
+                restarts(|t| 3.0 + 0.3 * (6.3 * swing_hz * t).sin()),
+                [0.0; 0],
+                "{swing_hz}"
+            );
+        }
     }
 }

@@ -8,7 +8,8 @@ use saltus_sdk::serde_json::json;
 use crate::chain::{Cut, OTHER_CUTS, PLAIN, Stream, assert_spans, refusal, spans};
 use crate::simulate::Trace;
 
-const ROWS_HZ: [f64; 15] = [1., 1.5, 2., 2.5, 3., 3.5, 4., 4.5, 5., 5.5, 6., 7., 8., 10., 12.];
+const ROWS_HZ: [f64; 17] =
+    [1., 1.5, 2., 2.5, 3., 3.5, 4., 4.5, 5., 5.5, 6., 7., 8., 9., 10., 12., 14.];
 
 /// The rows' peaks, and the events.
 fn analyse(cut: Cut, signal: Stream) -> (Track, Track) {
@@ -103,6 +104,20 @@ fn noise_a_sine_flat_and_nan_are_neither() {
     for samples in [noise, sine.samples, vec![0.0; 2000], vec![f32::NAN; 2000]] {
         assert_eq!(events(&[&samples]).notices, []);
     }
+}
+
+#[test]
+fn without_muscle_slow_bites_are_chewing_and_a_heartbeat_in_the_eeg_is_not() {
+    let chewing_s = |height: f64, width_s: f64| {
+        let mut samples = Trace::noise(9, 128, 60.0).samples;
+        for (n, sample) in samples.iter_mut().enumerate() {
+            let from_pulse_s = (n as f64 / 128.0) % 0.9 - 0.45;
+            *sample += (height * (-0.5 * (from_pulse_s / width_s).powi(2)).exp()) as f32;
+        }
+        spans(&events(&[&samples]), "chewing").iter().map(|span| span.1 - span.0).sum::<f64>()
+    };
+    assert!(chewing_s(15.0, 0.08) > 50.0);
+    assert_eq!(chewing_s(3.5, 0.014), 0.0);
 }
 
 #[test]
