@@ -5,12 +5,14 @@ vars:
   input: {help: Recording to read}
   rate_hz: {help: Sampling rate of a text file that does not state its own, default: null}
   rule:
-    help: "What counts as epileptiform: threshold, baseline, or sign (the published rule)"
+    help: "What counts as epileptiform: threshold (set on the Bonn signals), baseline (learnt from this recording), or sign (published)"
     default: threshold
   threshold: {help: "Limit of the threshold rule, in nats a step", default: null}
   direction: {help: "Epileptiform side of the limit: above or below", default: null}
   baseline_s: {help: Length of the normal stretch that the baseline rule learns from, default: null}
   stride: {help: "Samples in one step of the net; 1 for a map, and by the rate if left out", default: null}
+  full_scale: {help: "Range in the signal's unit that is scaled to `span`; each stretch's own if left out", default: null}
+  span: {help: Range that the net sees, default: null}
   seed: {help: Seeds the components and the nets, default: 0}
   calibration_s: {help: Length of signal that each ICA fit sees, default: 20}
 nodes:
@@ -29,4 +31,6 @@ nodes:
       direction: "${direction}"
       baseline_s: "${baseline_s}"
       stride: "${stride}"
+      full_scale: "${full_scale}"
+      span: "${span}"
       seed: "${seed}"

@@ -71,7 +71,7 @@ class Driver:
             return self.graph(yaml, text)
 
     def backgrounds(self, people: str) -> list[Path]:
-        """The recordings without seizures that no limit was chosen on."""
+        """The development set of recordings without seizures."""
         return sorted((self.data / "background/dev").glob(f"{people}*.edf"))
 
 

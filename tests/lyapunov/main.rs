@@ -83,7 +83,8 @@ fn a_baseline_learnt_on_the_background_flags_the_absence_that_follows() {
         let inside: Vec<_> = map.iter().filter(|s| times.contains(&number(s, "onset"))).collect();
         inside.iter().filter(|s| s["epileptiform"] == true).count() as f64 / inside.len() as f64
     };
-    assert!(share(6.5..9.0) < share(12.0..16.0), "{} {}", share(6.5..9.0), share(12.0..16.0));
+    let (before, during) = (share(6.5..9.0), share(12.0..16.0));
+    assert!(before < 0.1 && during > 0.4, "{before} {during}");
 }
 
 #[test]
