@@ -93,6 +93,7 @@ fn describe_node(node: &PlannedNode) -> Value {
             "role": spec.role,
             "channels": spec.channels.len(),
             "patient": spec.tags.get("patient"),
+            "identity": spec.patient,
             "summary": spec.to_string(),
         })
     };

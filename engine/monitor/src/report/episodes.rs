@@ -29,14 +29,15 @@ pub(super) struct Episode {
 }
 
 /// Strips of a fixed length. Of a long episode they show the start and the end.
-fn strips(span_s: &Range<f64>) -> Vec<Range<f64>> {
+fn strips(span_s: &Range<f64>, run_s: f64) -> Vec<Range<f64>> {
     let length_s = span_s.end - span_s.start;
     let [.., longest_s] = STRIP_LENGTHS_S;
     let count = (length_s / longest_s).ceil().max(1.0);
     let fitting = STRIP_LENGTHS_S.into_iter().find(|strip_s| strip_s * count >= length_s);
     let strip_s = fitting.unwrap_or(longest_s);
+    let first_s = span_s.start.min(run_s.max(span_s.end) - count * strip_s).max(0.0);
     let mut starts: Vec<_> = (0..MOST_STRIPS.min(count as usize))
-        .map(|strip| span_s.start + strip as f64 * strip_s)
+        .map(|strip| first_s + strip as f64 * strip_s)
         .collect();
     if count as usize > MOST_STRIPS {
         starts[MOST_STRIPS - 1] = span_s.end - strip_s;
@@ -44,7 +45,7 @@ fn strips(span_s: &Range<f64>) -> Vec<Range<f64>> {
     starts.into_iter().map(|start_s| start_s..start_s + strip_s).collect()
 }
 
-pub(super) fn find(events: &[Line], seizure_kinds: &[String]) -> Vec<Episode> {
+pub(super) fn find(events: &[Line], seizure_kinds: &[String], run_s: f64) -> Vec<Episode> {
     let positions = |is_wanted: &dyn Fn(&String) -> bool| -> Vec<usize> {
         (0..events.len()).filter(|at| is_wanted(&events[*at].kind)).collect()
     };
@@ -65,9 +66,10 @@ pub(super) fn find(events: &[Line], seizure_kinds: &[String]) -> Vec<Episode> {
         let prompt = caused_by(line, &prompts, "event_onset");
         let response = prompt.and_then(|at| caused_by(&events[at], &responses, "prompt_onset"));
         let marks = prompt.iter().chain(&response).map(|at| events[*at].onset);
-        let span_s = (line.onset - MARGIN_S).max(0.0)..marks.fold(line.end(), f64::max) + MARGIN_S;
+        let last_s = marks.fold(line.end(), f64::max);
+        let span_s = (line.onset - MARGIN_S).max(0.0)..(last_s + MARGIN_S).min(run_s.max(last_s));
         let span_s = (rank < MOST_ILLUSTRATED).then_some(span_s);
-        let strips_s = span_s.as_ref().map(strips).unwrap_or_default();
+        let strips_s = span_s.as_ref().map(|span_s| strips(span_s, run_s)).unwrap_or_default();
         Episode { event, prompt, response, span_s, strips_s, traces: Vec::new() }
     };
     let mut episodes: Vec<_> =
@@ -82,7 +84,8 @@ mod tests {
 
     #[test]
     fn strips_cover_a_short_episode_and_both_ends_of_a_long_one() {
-        assert_eq!(strips(&(5.0..31.0)), [5.0..20.0, 20.0..35.0]);
-        assert_eq!(strips(&(5.0..605.0)), [5.0..25.0, 25.0..45.0, 585.0..605.0]);
+        assert_eq!(strips(&(5.0..31.0), 32.0), [2.0..17.0, 17.0..32.0]);
+        assert_eq!(strips(&(5.0..31.0), 900.0), [5.0..20.0, 20.0..35.0]);
+        assert_eq!(strips(&(5.0..605.0), 900.0), [5.0..25.0, 25.0..45.0, 585.0..605.0]);
     }
 }

@@ -107,7 +107,7 @@ impl Report {
 
     /// Writes the page, which takes the place of any file at `path` once it is whole.
     pub fn write(&mut self, path: &Path) -> io::Result<()> {
-        let mut episodes = episodes::find(&self.log.events, &self.seizure_kinds);
+        let mut episodes = episodes::find(&self.log.events, &self.seizure_kinds, self.length_s);
         let strips: usize = episodes.iter().map(|episode| episode.strips_s.len()).sum();
         let most_samples = (MOST_SAMPLES / strips.max(1)).clamp(STRIP_SAMPLES.0, STRIP_SAMPLES.1);
         let mut data = String::new();

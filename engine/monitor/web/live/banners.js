@@ -5,24 +5,29 @@ const LINGER_S = 30;
 
 /** `what`, and the patients that `events` name. */
 function headline(what, events) {
-  const patients = [...new Set(events.map((event) => event.patient))].filter((p) => p != null).sort();
+  const patients = [...new Set(events.map((event) => event.patient))]
+    .filter((p) => p != null)
+    .sort();
   if (!patients.length) return what;
   return `${what} · ${patients.length > 1 ? "Patients" : "Patient"} ${patients.join(", ")}`;
 }
 
 function seizureBanners() {
-  const since = (event) => `since ${run.clock.time(event.onset)} · ${duration(Math.max(0, position() - event.onset))}`;
+  const since = (event) =>
+    `since ${run.clock.time(event.onset)} · ${duration(Math.max(0, position() - event.onset))}`;
   const seizures = eventsOf(...run.plan.seizure_kinds);
   const going = seizures.filter((event) => event.ongoing);
   const findings = eventsOf("epileptiform", "discharge").filter((e) => e.ongoing && !isSeizure(e));
   const recent = seizures.filter((event) => pageTime() - event.heard < LINGER_S);
   const name = (event) => nameEvent(event, [])[0];
-  if (going.length) return [["seizure", headline("SEIZURE", going), `${name(going[0])} ${since(going[0])}`]];
-  if (findings.length) return [["finding", headline(name(findings[0]), findings), since(findings[0])]];
+  const each = going.map((event) => `${patientName(event.patient) || name(event)} ${since(event)}`);
+  if (going.length) return [["seizure", headline("SEIZURE", going), each.join(" | ")]];
+  if (findings.length)
+    return [["finding", headline(name(findings[0]), findings), since(findings[0])]];
   if (!recent.length) return [];
   const last = recent.at(-1);
-  // A detector that stops, or a run that ends, cannot tell that the seizure did.
-  const isCut = last.interrupted || (run.link === "ended" && position() - last.onset - last.duration < 1);
+  // A detector that stops cannot tell that the seizure did.
+  const isCut = last.interrupted;
   const text = `It began at ${run.clock.time(last.onset)} and lasted ${isCut ? "at least " : ""}${duration(last.duration)}`;
   return [["past", headline(isCut ? "Seizure, end not seen" : "Seizure ended", [last]), text]];
 }
@@ -40,10 +45,14 @@ function faultBanners() {
   const silent = faults.filter((fault) => nodesOf(fault).some((node) => node.source));
   const losses = eventsOf("gap").filter((event) => event.ongoing);
   const [texts, named] = [faults.map((fault) => fault.text), [...faults, ...losses]];
-  if (silence_s) texts.unshift(`No sample has come for ${duration(silence_s)}. Check the amplifier.`);
-  if (losses.length && !texts.length) texts.push(`Samples are being lost since ${run.clock.time(losses[0].onset)}`);
+  if (silence_s)
+    texts.unshift(`No sample has come for ${duration(silence_s)}. Check the amplifier.`);
+  if (losses.length && !texts.length)
+    texts.push(`Samples are being lost since ${run.clock.time(losses[0].onset)}`);
   if (!texts.length) return [];
-  const isRecorder = faults.every((fault) => nodesOf(fault).some((node) => node.type === "edf_sink"));
+  const isRecorder = faults.every((fault) =>
+    nodesOf(fault).some((node) => node.type === "edf_sink"),
+  );
   const isBlind = faults.some((fault) => fault.affected?.length);
   let what = isBlind ? "NOT MONITORING" : "FAULT";
   if (isRecorder) what = "RECORDER FAULT";
@@ -58,7 +67,9 @@ function calmBanner() {
   if (!seizures.length && !run.plan.nodes.some(isSeizureDetector)) {
     return ["plain", "Running", "This graph has no seizure detector that the page knows of"];
   }
-  const last = seizures.length ? `Last seizure at ${run.clock.time(seizures.at(-1).onset)}` : "No seizure detected so far";
+  const last = seizures.length
+    ? `Last seizure at ${run.clock.time(seizures.at(-1).onset)}`
+    : "No seizure detected so far";
   return ["calm", "Monitoring", last];
 }
 
@@ -68,10 +79,14 @@ function currentBanners(isPaused) {
     const going = eventsOf(...run.plan.seizure_kinds).some((event) => event.ongoing);
     const since = run.status ? `Nothing heard since ${run.clock.time(position())}. ` : "";
     const text = `${since}${going ? "A SEIZURE was going on. " : ""}Watch the patient. Trying to connect…`;
-    return [["dead", run.link === "lost" ? "CONNECTION LOST · NOT MONITORING" : "NOT CONNECTED", text]];
+    return [
+      ["dead", run.link === "lost" ? "CONNECTION TO THE ENGINE LOST" : "NOT CONNECTED", text],
+    ];
   }
   if (run.link === "ended") {
-    const how = run.status.stats.failed ? "A node failed during the run: see Graph" : "Its results are in its folder";
+    const how = run.status.stats.failed
+      ? "A node failed during the run: see Graph"
+      : "Its results are in its folder";
     const text = `It ended at ${run.clock.time(position())}, after ${duration(position())}. ${how}.`;
     return [["ended", "RUN ENDED · NOT MONITORING", text]];
   }
@@ -83,8 +98,10 @@ function currentBanners(isPaused) {
 function showBanners(isPaused) {
   const banners = currentBanners(isPaused);
   const strip = byId("banners");
-  refill(strip, banners.map(([style]) => style), (styles) =>
-    styles.map((style) => h(`.banner.${style}`, h("strong"), h("span"))),
+  refill(
+    strip,
+    banners.map(([style]) => style),
+    (styles) => styles.map((style) => h(`.banner.${style}`, h("strong"), h("span"))),
   );
   banners.forEach(([, title, text], at) => {
     setText(strip.children[at].firstChild, title);

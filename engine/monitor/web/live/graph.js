@@ -1,6 +1,6 @@
 // The graph, drawn from the top down with each node's figures, and its reloads and warnings.
 
-const NODE_BOX = { width: 272, height: 58, gapX: 30, gapY: 18 };
+const NODE_BOX = { width: 236, height: 58, gapX: 28, gapY: 18 };
 const STATUS_TONES = { ok: "good", degraded: "fault", restarting: "fault", failed: "seizure" };
 
 /** Each node's row and lane. A chain keeps to one lane, and a branch takes the next free one. */
@@ -13,11 +13,20 @@ function placeNodes(nodes) {
     const feeders = node.inputs.map((id) => places.get(id)).filter(Boolean);
     const last = feeders.sort((a, b) => a.row - b.row).at(-1);
     const place = { row: last ? last.row + 1 : 0, lane: last?.lane ?? 0 };
+    // A bed's recorder goes below the bed's other nodes, and not beyond the last bed.
+    const group = node.id.match(/^[^/]+\//)?.[0];
+    const own = [...places].filter(([id]) => group && id.startsWith(group)).map(([, p]) => p);
+    if (!feeds(node) && own.length && isTaken(place.row, place.lane)) {
+      const lowest = own.sort((a, b) => a.row - b.row).at(-1);
+      Object.assign(place, { row: lowest.row + 1, lane: lowest.lane });
+    }
     while (isTaken(place.row, place.lane)) place.lane++;
     places.set(node.id, place);
   }
   const { width, height, gapX, gapY } = NODE_BOX;
-  places.forEach((p) => Object.assign(p, { x: gapX + p.lane * (width + gapX), y: p.row * (height + gapY) }));
+  places.forEach((p) =>
+    Object.assign(p, { x: gapX + p.lane * (width + gapX), y: p.row * (height + gapY) }),
+  );
   return places;
 }
 
@@ -50,12 +59,23 @@ class GraphView {
     const { width, height } = NODE_BOX;
     const box = ({ id }) => {
       const port = allPorts().find((port) => port.node === id);
-      const [element, { x, y }] = [h("button", { onclick: () => port && this.view(port) }), places.get(id)];
-      Object.assign(element.style, { left: `${x}px`, top: `${y}px`, width: `${width}px`, height: `${height}px` });
+      const [element, { x, y }] = [
+        h("button", { onclick: () => port && this.view(port) }),
+        places.get(id),
+      ];
+      Object.assign(element.style, {
+        left: `${x}px`,
+        top: `${y}px`,
+        width: `${width}px`,
+        height: `${height}px`,
+      });
       return [id, element];
     };
     this.boxes = new Map(nodes.map(box));
-    const svg = fill(svgElement("svg"), this.edges.map((edge) => edge.path));
+    const svg = fill(
+      svgElement("svg"),
+      this.edges.map((edge) => edge.path),
+    );
     const { style } = fill(byId("drawing"), svg, [...this.boxes.values()]);
     style.width = `${Math.max(...[...places.values()].map(({ x }) => x)) + width}px`;
     style.height = `${Math.max(...[...places.values()].map(({ y }) => y)) + height + 4}px`;
@@ -63,21 +83,34 @@ class GraphView {
 
   showNode(id, node, stats) {
     const [box, drops] = [this.boxes.get(id), dropsInto(id, stats)];
-    const isKnown = run.link !== "lost";
-    box.className = `node ${(isKnown && STATUS_TONES[node.status]) || "note"}`;
-    box.title = [`${id} (${node.type})`, ...node.faults, node.error, `${node.restarts} restarts, ${node.reloads} reloads`]
+    const starves = (fault) =>
+      fault.ongoing && fault.status !== "behind" && fault.affected?.includes(id);
+    let status = node.status === "ok" && eventsOf("fault").some(starves) ? "no input" : node.status;
+    if (run.link === "lost") status = "unknown";
+    box.className = `node ${STATUS_TONES[status] ?? "note"}`;
+    box.title = [
+      `${id} (${node.type})`,
+      ...node.faults,
+      node.error,
+      `${node.restarts} restarts, ${node.reloads} reloads`,
+    ]
       .filter(Boolean)
       .join("\n");
     const lines = [
-      [id, node.type, isKnown ? node.status : "unknown"],
-      [`queue ${latency(node.queue_us)}`, `delay ${node.delay_s ? microseconds(node.delay_s * 1e6) : 0}`],
+      [id, id.endsWith(node.type) ? "" : node.type, status],
+      [
+        `queue ${latency(node.queue_us)}`,
+        `delay ${node.delay_s ? microseconds(node.delay_s * 1e6) : 0}`,
+      ],
       [`compute ${latency(node.compute_us)}`, `drops ${drops}`],
     ];
     if (!box.firstChild) {
       const pair = () => h("span", h("span.quiet"), h("span.quiet"));
       fill(box, h("span", h("b"), h("span.quiet"), h("span.toned")), pair(), pair());
     }
-    lines.forEach((line, row) => line.forEach((text, at) => setText(box.children[row].children[at], text)));
+    lines.forEach((line, row) =>
+      line.forEach((text, at) => setText(box.children[row].children[at], text)),
+    );
     box.lastChild.lastChild.className = drops ? "toned seizure" : "quiet";
   }
 
@@ -85,12 +118,20 @@ class GraphView {
     const stats = run.status?.stats;
     if (!stats) return;
     const reloads = eventsOf("reload").reverse();
-    const hasTrouble = Object.values(stats.nodes).some((node) => !["ok", "removed"].includes(node.status));
-    byId("show-graph").classList.toggle("attention", hasTrouble || reloads[0]?.status === "refused");
+    const hasTrouble = Object.values(stats.nodes).some(
+      (node) => !["ok", "removed"].includes(node.status),
+    );
+    byId("show-graph").classList.toggle(
+      "attention",
+      hasTrouble || reloads[0]?.status === "refused",
+    );
     if (byId("graph").hidden) return;
-    for (const id of this.boxes.keys()) if (stats.nodes[id]) this.showNode(id, stats.nodes[id], stats);
+    for (const id of this.boxes.keys())
+      if (stats.nodes[id]) this.showNode(id, stats.nodes[id], stats);
     for (const { from, to, path } of this.edges) {
-      const drops = stats.edges.some((edge) => edge.from === from && edge.to === to && edge.dropped_samples);
+      const drops = stats.edges.some(
+        (edge) => edge.from === from && edge.to === to && edge.dropped_samples,
+      );
       path.classList.toggle("dropping", drops);
     }
     const reload = ({ onset, status, text }) => [
@@ -98,9 +139,14 @@ class GraphView {
       h(`span.toned.${status === "refused" ? "seizure" : "good"}`, status),
       text,
     ];
-    const listOf = (headings, row) => (items) => (items.length ? table(headings, items.map(row)) : h("p.quiet", "None"));
+    const listOf = (headings, row) => (items) =>
+      items.length ? table(headings, items.map(row)) : h("p.quiet", "None");
     refill(byId("reloads"), reloads, listOf(["Time", "Outcome", "What happened"], reload));
-    refill(byId("warnings"), stats.warnings, listOf(["Node", "Warning"], ({ node, text }) => [node, text]));
+    refill(
+      byId("warnings"),
+      stats.warnings,
+      listOf(["Node", "Warning"], ({ node, text }) => [node, text]),
+    );
     refill(byId("paths"), stats.paths, () => pathTable(stats));
   }
 }

@@ -2,6 +2,8 @@
 
 /** The engine speaks twice a second. One that has hung does not close its socket. */
 const LINK_SILENCE_S = 3;
+/** How far the two machines' clocks may part between two messages. */
+const CLOCK_DRIFT_S = 0.0005;
 const RECONNECT_S = 1;
 const GAP_CAUSES = [null, "Signal lost", "Dropped", "Warming up", "Node down"];
 
@@ -15,18 +17,29 @@ class Link {
 
   connect() {
     const socket = new WebSocket(this.address("stream").href.replace(/^http/, "ws"));
-    Object.assign(this, { socket, tried: pageTime() });
+    Object.assign(this, { socket, tried: pageTime(), lead_s: Infinity });
     socket.binaryType = "arraybuffer";
     socket.onopen = () => this.listener.opened();
     socket.onclose = () => this.lose();
     socket.onmessage = ({ data }) => {
       this.heard = pageTime();
-      if (typeof data === "string") return this.listener.news(JSON.parse(data));
+      if (typeof data === "string") return this.hear(JSON.parse(data));
       const [view, gap] = new Uint32Array(data, 0, 2);
       const [index, steps] = new Float64Array(data, 8, 2);
       const values = gap ? null : new Float32Array(data, 24);
       return this.listener.steps(view, index, steps, values, GAP_CAUSES[gap] ?? "No data");
     };
+  }
+
+  /** A page that has fallen behind would show the past as the present, so it starts afresh. */
+  hear(news) {
+    const stats = news.status?.stats;
+    if (stats && !stats.complete) {
+      const lead_s = pageTime() - stats.wall_s;
+      this.lead_s = Math.min(this.lead_s + CLOCK_DRIFT_S, lead_s);
+      if (lead_s - this.lead_s > LINK_SILENCE_S) return this.lose();
+    }
+    return this.listener.news(news);
   }
 
   /** A path on the server, with the token of the page's own address. */

@@ -83,7 +83,9 @@ const KEYS = new Map([
 // Keys go by their place, so that they also work in a Cyrillic layout.
 document.onkeydown = (event) => {
   const isLetter = event.code.startsWith("Key");
-  const isOwned = event.target.matches("select") || (event.code === "Space" && event.target.matches("button:focus-visible"));
+  const isOwned =
+    event.target.matches("select") ||
+    (event.code === "Space" && event.target.matches("button:focus-visible"));
   if (event.ctrlKey || event.metaKey || event.altKey || !KEYS.has(event.code)) return;
   if (isLetter ? event.repeat : isOwned || byId("eeg").hidden) return;
   event.preventDefault();

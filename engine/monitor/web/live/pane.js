@@ -15,11 +15,22 @@ class Pane {
   constructor(port, viewer) {
     this.parts = {
       patient: h("b.patient"),
-      ports: h("select", { ariaLabel: "Port", onchange: ({ target }) => viewer.retarget(this, target.value) }),
+      ports: h("select", {
+        ariaLabel: "Port",
+        onchange: ({ target }) => viewer.retarget(this, target.value),
+      }),
       pages: h("select", { ariaLabel: "Channels", hidden: true, onchange: () => viewer.draw() }),
       caption: h("span.caption"),
-      add: h("button", { title: "Add a view", ariaLabel: "Add a view", onclick: () => viewer.add() }, "+"),
-      close: h("button", { title: "Close", ariaLabel: "Close", onclick: () => viewer.close(this) }, "×"),
+      add: h(
+        "button",
+        { title: "Add a view", ariaLabel: "Add a view", onclick: () => viewer.add() },
+        "+",
+      ),
+      close: h(
+        "button",
+        { title: "Close", ariaLabel: "Close", onclick: () => viewer.close(this) },
+        "×",
+      ),
     };
     [this.canvas, this.stamp] = [h("canvas", { role: "img" }), h(".stamp")];
     this.element = h(".pane", h(".head", Object.values(this.parts)), this.canvas, this.stamp);
@@ -27,9 +38,17 @@ class Pane {
   }
 
   show(port) {
-    Object.assign(this, { port, id: ++viewCount, layout: null, series: null, held: null, fed: pageTime() });
+    Object.assign(this, {
+      port,
+      id: ++viewCount,
+      layout: null,
+      series: null,
+      held: null,
+      fed: pageTime(),
+    });
     this.parts.pages.hidden = true;
-    this.parts.patient.textContent = patientName(port.patient);
+    this.parts.patient.textContent = patientName(port.patient) || identity(port.identity);
+    this.parts.patient.title = identity(port.identity);
     this.offerPorts();
   }
 
@@ -37,7 +56,11 @@ class Pane {
     const ports = allPorts();
     this.isGone = !ports.some((port) => port.name === this.port.name);
     const options = [...ports, ...(this.isGone ? [this.port] : [])];
-    offer(this.parts.ports, options.map((port) => [port.name, `${port.name} (${port.role || port.kind})`]), this.port.name);
+    const option = ({ name, role, kind }) => [
+      name,
+      name.endsWith(role || kind) ? name : `${name} (${role || kind})`,
+    ];
+    offer(this.parts.ports, options.map(option), this.port.name);
     this.parts.ports.title = this.canvas.ariaLabel = `${this.port.name}: ${this.port.summary}`;
   }
 
@@ -67,14 +90,18 @@ class Pane {
     refill(pages, traces.length, (count) =>
       Array.from({ length: Math.ceil(count / TRACES_A_PAGE) }, (_, page) => {
         const first = page * TRACES_A_PAGE;
-        return h("option", { value: first }, `${first + 1}–${Math.min(count, first + TRACES_A_PAGE)} of ${count}`);
+        return h(
+          "option",
+          { value: first },
+          `${first + 1}–${Math.min(count, first + TRACES_A_PAGE)} of ${count}`,
+        );
       }),
     );
     pages.hidden = traces.length <= TRACES_A_PAGE;
     const shown = traces.slice(Number(pages.value)).slice(0, TRACES_A_PAGE);
     const drawn = drawTraces(plot, series, this.layout, shown, settings, this.swings);
     this.sensitivity = drawn.sensitivity;
-    return `${name} · ${drawn.caption}`;
+    return `${drawn.caption} · ${name}`;
   }
 
   /** A lane for each kind of event, or for each channel if events are about one channel. */
@@ -89,7 +116,13 @@ class Pane {
       const [left, right] = plot.edges(from_s, to_s);
       const plain = event.epileptiform === false ? INK.grid : TONES[tone];
       const y = plot.top + (lanes.indexOf(laneOf(event)) + 0.15) * pitch;
-      plot.box(left, y, Math.max(2, right - left - 1), 0.7 * pitch, event.epileptiform ? TONES.finding : plain);
+      plot.box(
+        left,
+        y,
+        Math.max(2, right - left - 1),
+        0.7 * pitch,
+        event.epileptiform ? TONES.finding : plain,
+      );
     }
     plot.rowLabels(lanes);
     if (events.some((event) => "epileptiform" in event)) return "Purple segments are epileptiform";
@@ -106,29 +139,41 @@ class Pane {
     const [, blank] = plot.edges(from_s, kind === "events" ? 0 : start_s);
     plot.box(plot.left, plot.top, blank - plot.left, plot.height, INK.void);
     plot.grid();
-    const events = [...run.events.values()].filter((e) => concerns(e, patient) && !DENSE_KINDS.includes(e.kind));
-    const marks = events.map((event) => markOf(event, run.plan.seizure_kinds, to_s));
+    const events = [...run.events.values()].filter(
+      (e) => concerns(e, patient) && !DENSE_KINDS.includes(e.kind),
+    );
+    const isNear = (event) => event.ongoing || event.onset + event.duration >= from_s;
+    const marks = events.filter(isNear).map((event) => markOf(event, run.plan.seizure_kinds, to_s));
     if (kind === "signal") plot.marks(marks);
     let caption = "";
     if (kind === "events") caption = this.drawLanes(plot);
     else if (series?.width && kind === "signal") caption = this.drawSignal(plot, series, settings);
     else if (series?.width) {
       drawHeat(plot, series, this.layout);
-      const spectral = this.layout.mixed ? "Mean of the channels · each row on its own scale" : "Mean of the channels";
-      caption = { scores: "Score of each channel", windows: "Swing of each window" }[this.layout.role];
+      const spectral = this.layout.mixed
+        ? "Mean of the channels · each row on its own scale"
+        : "Mean of the channels";
+      caption = { scores: "Score of each channel", windows: "Swing of each window" }[
+        this.layout.role
+      ];
       caption ??= this.layout.axis || this.layout.mixed ? spectral : "";
     }
     series?.gaps.forEach((gap) => plot.gap(gap));
     if (kind !== "signal") plot.marks(marks, { shade: false });
     if (blank - plot.left > 200 && kind !== "events") {
       const text = start_s > 0.5 ? "Not held by this page" : "Before the start";
-      plot.text(text, (plot.left + blank) / 2, plot.top + plot.height / 2, { align: "center", size: 12 });
+      plot.text(text, (plot.left + blank) / 2, plot.top + plot.height / 2, {
+        align: "center",
+        size: 12,
+      });
     }
     const behind_s = position() - (this.head_s ?? Infinity);
-    if (behind_s > 2 && !isPaused) caption = `${duration(behind_s)} behind the amplifier · ${caption}`;
+    if (behind_s > 2 && !isPaused)
+      caption = `${duration(behind_s)} behind the amplifier · ${caption}`;
     setText(this.parts.caption, caption);
     this.parts.caption.title = caption;
-    const isInSeizure = run.link === "open" && events.some((event) => event.ongoing && isSeizure(event));
+    const isInSeizure =
+      run.link === "open" && events.some((event) => event.ongoing && isSeizure(event));
     this.element.classList.toggle("seizure", isInSeizure);
     this.showStamp();
   }

@@ -5,8 +5,16 @@ class Bed {
   constructor(patient, respond) {
     Object.assign(this, { patient, respond, line: h("p") });
     const button = (style, text, key, responded) =>
-      h(`button.${style}`, { onclick: () => this.answer(responded) }, text, patient == null && h("kbd", key));
-    this.buttons = [button("good", "Responded", "R", true), button("finding", "No response", "N", false)];
+      h(
+        `button.${style}`,
+        { onclick: () => this.answer(responded) },
+        text,
+        patient == null && h("kbd", key),
+      );
+    this.buttons = [
+      button("good", "Responded", "R", true),
+      button("finding", "No response", "N", false),
+    ];
     this.element = h(".bed", this.line, h(".choices", this.buttons));
   }
 
@@ -33,12 +41,14 @@ class Bed {
     const asked = prompt && `Prompt at ${run.clock.time(prompt.onset)}`;
     const hasFailed = Boolean(!response && prompt?.failure);
     let text = "No prompt yet";
-    if (response) text = `${asked}: ${nameEvent(response, [])[0].toLowerCase()} ${detailEvent(response)}`;
+    if (response)
+      text = `${asked}: ${nameEvent(response, [])[0].toLowerCase()} ${detailEvent(response)}`;
     else if (hasFailed) text = `NOT RECORDED: ${prompt.failure}`;
     else if (isOpen && prompt.isSent) text = "Recording the response…";
-    else if (isOpen && !prompt.played) text = `Prompt NOT spoken, ${age_s.toFixed(0)} s ago. Give the command yourself.`;
+    else if (isOpen && !prompt.played)
+      text = `Prompt NOT spoken, ${age_s.toFixed(0)} s ago. Give the command yourself.`;
     else if (isOpen) text = `Prompt spoken ${age_s.toFixed(0)} s ago. Does the patient respond?`;
-    else if (prompt) text = `${asked}: no response was entered`;
+    else if (prompt) text = `${asked}: nothing was entered`;
     setText(this.line, this.patient == null ? text : `${patientName(this.patient)} · ${text}`);
     this.element.classList.toggle("asking", Boolean(this.awaited));
     this.element.classList.toggle("failed", hasFailed);
@@ -54,7 +64,9 @@ class Responses {
   show() {
     const patients = allPatients();
     refill(byId("responses"), patients, () => {
-      this.beds = (patients.length ? patients : [null]).map((patient) => new Bed(patient, this.respond));
+      this.beds = (patients.length ? patients : [null]).map(
+        (patient) => new Bed(patient, this.respond),
+      );
       return this.beds.map((bed) => bed.element);
     });
     const prompts = run.plan.nodes.some((node) => node.type === "audio_trigger");

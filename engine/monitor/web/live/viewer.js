@@ -6,11 +6,16 @@ const PAGE_CONTROL = ["Page", inUnit("s", [2, 5, 10, 15, 20, 30, 60, 120]), 10];
 /** In a ward, each patient's signal. Otherwise the first signal, and a picture if there is one. */
 function firstPorts() {
   const ports = allPorts().filter((port) => port.kind === "events" || port.channels > 0);
-  const signalOf = (patient) => ports.find((port) => port.kind === "signal" && port.patient === patient);
+  const signalOf = (patient) =>
+    ports.find((port) => port.kind === "signal" && port.patient === patient);
   const beds = allPatients().map(signalOf).filter(Boolean);
   if (beds.length) return beds;
   const picture = ports.find((port) => POWER_ROLES.includes(port.role));
-  const map = ports.find((port) => port.kind === "events" && port.node === run.plan.nodes.find((node) => node.type === "lyapunov")?.id);
+  const map = ports.find(
+    (port) =>
+      port.kind === "events" &&
+      port.node === run.plan.nodes.find((node) => node.type === "lyapunov")?.id,
+  );
   return [signalOf(null) ?? ports[0], picture ?? map].filter(Boolean);
 }
 
@@ -19,10 +24,14 @@ class Viewer {
   constructor(subscribe) {
     Object.assign(this, { subscribe, panes: [], settings: {}, pausedAt_s: null });
     const { montage, sensitivity, ...filters } = READING_CONTROLS;
-    const menus = controlMenus({ montage, sensitivity, page_s: PAGE_CONTROL, ...filters }, this.settings, (id) => {
-      if (id !== "page_s") this.panes.forEach((pane) => pane.swings?.clear());
-      this.draw();
-    });
+    const menus = controlMenus(
+      { montage, sensitivity, page_s: PAGE_CONTROL, ...filters },
+      this.settings,
+      (id) => {
+        if (id !== "page_s") this.panes.forEach((pane) => pane.swings?.clear());
+        this.draw();
+      },
+    );
     byId("controls").prepend(...menus);
     byId("pause").onclick = () => this.togglePause();
     byId("earlier").onclick = () => this.turn(-1);
@@ -58,7 +67,9 @@ class Viewer {
 
   /** Adds a view of `port`, or else of something that is not shown yet. */
   add(port) {
-    const hidden = allPorts().filter(({ name }) => !this.panes.some((pane) => pane.port.name === name));
+    const hidden = allPorts().filter(
+      ({ name }) => !this.panes.some((pane) => pane.port.name === name),
+    );
     port ??= hidden.findLast(({ role }) => role === "scores") ?? hidden[0];
     if (this.panes.length < MOST_PANES && hidden.some(({ name }) => name === port?.name)) {
       this.panes.push(new Pane(port, this));
@@ -75,18 +86,28 @@ class Viewer {
     const dense = this.panes.filter((pane) => pane.port.kind !== "events");
     this.subscribe(dense.map(({ id, port }) => ({ id, node: port.node, port: port.port })));
     this.panes.forEach((pane) => (pane.parts.close.hidden = this.panes.length < 2));
-    fill(byId("panes"), this.panes.map((pane) => pane.element));
+    fill(
+      byId("panes"),
+      this.panes.map((pane) => pane.element),
+    );
     this.arrange();
   }
 
   /** A ward's patients stand side by side. Views of one patient stack, on one time axis. */
   arrange() {
     const grid = byId("panes");
-    const wanted = this.panes.length > 4 ? Math.ceil(this.panes.length / 2) : Math.min(2, this.panes.length);
-    const columns = allPatients().length ? Math.max(1, Math.min(wanted, Math.floor(grid.clientWidth / 340))) : 1;
-    const row = ({ port }) => (port.kind === "signal" ? "minmax(280px, 2fr)" : "minmax(190px, 1fr)");
+    const wanted =
+      this.panes.length > 4 ? Math.ceil(this.panes.length / 2) : Math.min(2, this.panes.length);
+    const columns = allPatients().length
+      ? Math.max(1, Math.min(wanted, Math.floor(grid.clientWidth / 340)))
+      : 1;
+    const row = ({ port }) =>
+      port.kind === "signal" ? "minmax(280px, 2fr)" : "minmax(190px, 1fr)";
     grid.style.gridTemplateColumns = `repeat(${columns}, minmax(0, 1fr))`;
-    grid.style.gridTemplateRows = this.panes.filter((_, at) => at % columns === 0).map(row).join(" ");
+    grid.style.gridTemplateRows = this.panes
+      .filter((_, at) => at % columns === 0)
+      .map(row)
+      .join(" ");
     this.draw();
   }
 
@@ -120,7 +141,8 @@ class Viewer {
   /** Makes the traces larger for +1, and smaller for -1. */
   amplify(direction) {
     const now = this.settings.sensitivity || (this.panes[0]?.sensitivity ?? 10);
-    const next = direction > 0 ? SENSITIVITIES.findLast((s) => s < now) : SENSITIVITIES.find((s) => s > now);
+    const next =
+      direction > 0 ? SENSITIVITIES.findLast((s) => s < now) : SENSITIVITIES.find((s) => s > now);
     if (next) byId("sensitivity").value = this.settings.sensitivity = next;
     this.draw();
   }

@@ -38,7 +38,6 @@ const patients = [
 ]
   .filter((patient) => patient != null)
   .sort();
-const concerns = (event, patient) => event.patient == null || patient == null || event.patient === patient;
 const markFor = (event) => markOf(event, run.seizure_kinds, run.length_s);
 const overviews = run.pictures.map(({ layout, series }) => ({ layout, series: unpack(series) }));
 

@@ -63,8 +63,24 @@ function drawSkeleton(plot, axis, skeleton) {
         pen.lineTo(x, y);
       });
     }
-    Object.assign(pen, { strokeStyle: "#d0112b", lineWidth: 1.75, lineJoin: "round", lineCap: "round" });
+    Object.assign(pen, {
+      strokeStyle: "#d0112b",
+      lineWidth: 1.75,
+      lineJoin: "round",
+      lineCap: "round",
+    });
     pen.stroke();
+  });
+}
+
+function drawRestarts(plot) {
+  plot.clipped((pen) => {
+    Object.assign(pen, { fillStyle: "#fff", strokeStyle: INK.text, lineWidth: 1 });
+    for (const { onset } of eventsOf("restart")) {
+      const arrowhead = new Path2D(`M${plot.x(onset)} ${plot.top + 12} l-6 -11 h12 z`);
+      pen.fill(arrowhead);
+      pen.stroke(arrowhead);
+    }
   });
 }
 
@@ -73,7 +89,8 @@ function drawSkeleton(plot, axis, skeleton) {
  * `seriesOf(number)` gives a picture's values from `from_s` to `to_s`.
  */
 function pictureFigures(from_s, to_s, seriesOf) {
-  const numbersOf = (role) => overviews.flatMap(({ layout }, at) => (layout.role === role && !layout.mixed ? [at] : []));
+  const numbersOf = (role) =>
+    overviews.flatMap(({ layout }, at) => (layout.role === role && !layout.mixed ? [at] : []));
   const skeletons = numbersOf("spectrogram").length ? numbersOf("skeleton") : [];
   const draw = (number) => (plotOf) => {
     const { layout, series: whole } = overviews[number];
@@ -83,18 +100,18 @@ function pictureFigures(from_s, to_s, seriesOf) {
     drawHeat(plot, series, layout, heatRange(whole.values, layout));
     const overlaid = layout.role === "spectrogram" && layout.axis ? skeletons : [];
     overlaid.forEach((skeleton) => drawSkeleton(plot, layout.axis, seriesOf(skeleton)));
-    const marks = eventsOf(...run.seizure_kinds, "discharge", "restart", "epileptiform", "chewing").map(markFor);
-    // Restarts are many, and their tick is explained below the figure.
-    plot.marks(marks.map((mark) => (mark.name === "Restart" ? { ...mark, name: "", tone: "seizure" } : mark)), { shade: false });
+    const spans = eventsOf(...run.seizure_kinds, "discharge", "epileptiform", "chewing");
+    plot.marks(spans.map(markFor), { shade: false });
+    drawRestarts(plot);
     const unit = layout.decibels && `dB${layout.unit ? ` re 1 ${unitName(layout.unit)}` : ""}`;
-    const legend = overlaid.length && "the red line is the skeleton, and red ticks are restarts";
+    const legend = overlaid.length && "the red line is the skeleton, and arrowheads mark restarts";
     return [layout.title || layout.role, unit, legend].filter(Boolean).join(" · ");
   };
   return overviews.map((_, number) => !skeletons.includes(number) && lazyFigure(260, draw(number)));
 }
 
 function lyapunovFigure({ labels, lambda, flags, flagged_share }) {
-  return lazyFigure(48 + Math.min(900, Math.max(60, 24 * labels.length)), (plotOf) => {
+  return lazyFigure(48 + Math.min(900, Math.max(60, 28 * labels.length)), (plotOf) => {
     const plot = plotOf({ from_s: 0, to_s: run.length_s });
     plot.grid();
     drawHeat(plot, unpack(lambda), { labels, unit: "λ" });
@@ -102,9 +119,13 @@ function lyapunovFigure({ labels, lambda, flags, flagged_share }) {
     labels.forEach((_, row) => {
       const y = plot.top + (row + 1) * pitch;
       plot.box(plot.left, y - 0.3 * pitch, plot.width, 0.3 * pitch, "#fff");
-      flagged.row(row, 0, flagged.end).forEach((flag, step) => {
-        if (flag) plot.box(plot.x(flagged.timeOf(step)), y - 0.3 * pitch, plot.width / flagged.end + 0.5, 0.22 * pitch, TONES.seizure);
-      });
+      for (let step = 0, first = 0; step < flagged.end; step++) {
+        if (!flagged.at(step, row)) first = step + 1;
+        else if (!flagged.at(step + 1, row)) {
+          const [left, right] = plot.edges(flagged.timeOf(first), flagged.timeOf(step + 1));
+          plot.box(left, y - 0.27 * pitch, right - left, 0.16 * pitch, TONES.seizure);
+        }
+      }
     });
     plot.marks(seizures.map(markFor), { shade: false });
     const share = `${(100 * flagged_share).toFixed(1)}% of the channels' time`;

@@ -3,7 +3,9 @@
 const wholeRun = [
   run.lyapunov && lyapunovFigure(run.lyapunov),
   pictureFigures(0, run.length_s, (number) => overviews[number].series),
-].flat().filter(Boolean);
+]
+  .flat()
+  .filter(Boolean);
 
 document.title = ["EEG report", clock.date(0), run.stats?.graph.name].filter(Boolean).join(" – ");
 fill(
@@ -18,5 +20,8 @@ fill(
   outageSection(),
   otherEventsSection(),
   run.stats && [latencySection(run.stats), versionSection(run.stats)],
-  h("footer", "Events were found by software, and need a clinician's review. Saltus is research software, not a medical device."),
+  h(
+    "footer",
+    "Events were found by software, and need a clinician's review. Saltus is research software, not a medical device.",
+  ),
 );

@@ -6,8 +6,17 @@ const LISTED_EVENTS = 300;
 function eventTable(events, total = events.length) {
   const row = (event) => {
     const [name, tone] = nameEvent(event, []);
-    const detail = [event.patient != null && `Patient ${event.patient}`, detailEvent(event), event.unresolved && "never mended"];
-    return [moment(event.onset), h(`span.time.toned.${tone}`, name), lengthOf(event), detail.filter(Boolean).join(" · ")];
+    const detail = [
+      event.patient != null && `Patient ${event.patient}`,
+      detailEvent(event),
+      event.unresolved && "never mended",
+    ];
+    return [
+      moment(event.onset),
+      h(`span.time.toned.${tone}`, name),
+      lengthOf(event),
+      detail.filter(Boolean).join(" · "),
+    ];
   };
   const listed = events.slice(0, LISTED_EVENTS);
   return [
@@ -17,30 +26,44 @@ function eventTable(events, total = events.length) {
 }
 
 function outageSection() {
-  return h("section", h("h2", "Gaps and faults"), outages.length ? eventTable(outages) : h("p", "None was logged."));
+  return h(
+    "section",
+    h("h2", "Gaps and faults"),
+    outages.length ? eventTable(outages) : h("p", "None was logged."),
+  );
 }
 
 function otherEventsSection() {
-  const shown = new Set(episodes.flatMap(({ event, prompt, response }) => [event, prompt, response]));
+  const shown = new Set(
+    episodes.flatMap(({ event, prompt, response }) => [event, prompt, response]),
+  );
   const elsewhere = ["gap", "fault", "reload", "restart", "lyapunov_skipped"];
   const others = run.events.filter((event) => !shown.has(event) && !elsewhere.includes(event.kind));
   const kinds = [...new Set(others.map((event) => event.kind))];
   const unread = kinds.reduce((sum, kind) => sum + run.counts[kind] - eventsOf(kind).length, 0);
-  return others.length > 0 && h("section", h("h2", "Other events"), eventTable(others, others.length + unread));
+  return (
+    others.length > 0 &&
+    h("section", h("h2", "Other events"), eventTable(others, others.length + unread))
+  );
 }
 
 function latencySection(stats) {
   const row = ([id, node]) => [
     id,
     node.type,
-    h(`span.toned.${node.status === "ok" ? "good" : "fault"}`, node.status + (node.restarts ? `, ${plural(node.restarts, "restart")}` : "")),
+    h(
+      `span.toned.${node.status === "ok" ? "good" : "fault"}`,
+      node.status + (node.restarts ? `, ${plural(node.restarts, "restart")}` : ""),
+    ),
     latency(node.queue_us),
     latency(node.compute_us),
     microseconds(node.delay_s * 1e6),
     dropsInto(id, stats),
   ];
   const headings = ["Node", "Type", "Status", "#Queue", "#Compute", "#Declared delay", "#Drops"];
-  const pace = stats.speed ? "" : " This run went at full speed, so its queue times say nothing about a live one.";
+  const pace = stats.speed
+    ? ""
+    : " This run went at full speed, so its queue times say nothing about a live one.";
   return h(
     "section",
     h("h2", "Latency"),
@@ -58,18 +81,39 @@ function versionSection(stats) {
   const rows = [
     ["Program", "saltus", stats.saltus_version, ""],
     ["Graph", stats.graph.name, stats.graph.version, hash(stats.graph.hash)],
-    ...[...files.values()].map((file) => [`File (${file.param})`, fileName(file.path), file.version?.toString(), hash(file.hash)]),
-    ...stats.plugins.map((plugin) => [plugin.path ? "Plugin" : "Built-in plugin", plugin.name, plugin.version, hash(plugin.hash)]),
+    ...[...files.values()].map((file) => [
+      `File (${file.param})`,
+      fileName(file.path),
+      file.version?.toString(),
+      hash(file.hash),
+    ]),
+    ...stats.plugins.map((plugin) => [
+      plugin.path ? "Plugin" : "Built-in plugin",
+      plugin.name,
+      plugin.version,
+      hash(plugin.hash),
+    ]),
   ];
   const reloads = eventsOf("reload");
   const vars = Object.entries(stats.graph.vars).filter(([, value]) => value !== null);
-  const setting = ([name, value]) => h("div", h("dt", name), h("dd", typeof value === "string" ? fileName(value) : JSON.stringify(value)));
+  const setting = ([name, value]) =>
+    h(
+      "div",
+      h("dt", name),
+      h("dd", typeof value === "string" ? fileName(value) : JSON.stringify(value)),
+    );
   return h(
     "section",
     h("h2", "What ran"),
     table(["Part", "Name", "Version", "Hash"], rows),
     vars.length > 0 && [h("h3", "Settings"), h("dl", vars.map(setting))],
     reloads.length > 0 && [h("h3", "Changes during the run"), eventTable(reloads)],
-    stats.warnings.length > 0 && [h("h3", "Warnings"), table(["Node", "Warning"], stats.warnings.map(({ node, text }) => [node, text]))],
+    stats.warnings.length > 0 && [
+      h("h3", "Warnings"),
+      table(
+        ["Node", "Warning"],
+        stats.warnings.map(({ node, text }) => [node, text]),
+      ),
+    ],
   );
 }

@@ -32,14 +32,25 @@ function refill(element, content, build) {
 function table(headings, rows) {
   const cell = (tag, column, content) =>
     h(headings[column].startsWith("#") ? `${tag}.number` : tag, content);
-  const head = h("tr", headings.map((text, column) => cell("th", column, text.replace(/^#/, ""))));
-  const body = rows.map((row) => h("tr", row.map((content, column) => cell("td", column, content))));
+  const head = h(
+    "tr",
+    headings.map((text, column) => cell("th", column, text.replace(/^#/, ""))),
+  );
+  const body = rows.map((row) =>
+    h(
+      "tr",
+      row.map((content, column) => cell("td", column, content)),
+    ),
+  );
   return h(".table", h("table", h("thead", head), h("tbody", body)));
 }
 
 /** Gives a `select` the options `[value, text]`, and picks `chosen`. */
 function offer(select, options, chosen) {
-  fill(select, options.map(([value, text]) => h("option", { value }, text)));
+  fill(
+    select,
+    options.map(([value, text]) => h("option", { value }, text)),
+  );
   select.value = chosen ?? options[0]?.[0];
   return select;
 }

@@ -1,7 +1,13 @@
 // Draws spectra and scores as heat maps.
 
 /** From dark blue to pale yellow. Lightness rises all the way, so it also reads in grey. */
-const HEAT_STOPS = [[16, 20, 56], [44, 66, 132], [32, 130, 148], [96, 190, 118], [250, 238, 130]];
+const HEAT_STOPS = [
+  [16, 20, 56],
+  [44, 66, 132],
+  [32, 130, 148],
+  [96, 190, 118],
+  [250, 238, 130],
+];
 /** The range of a map in decibels. */
 const HEAT_RANGE_DB = 35;
 
@@ -28,14 +34,17 @@ function heightOn(plot, { values }, coordinate) {
 
 function labelAxis(plot, axis) {
   const { values } = axis;
-  const step = roundUp((((values.at(-1) - values[0]) || 1) * 26) / plot.height);
+  const step = roundUp(((values.at(-1) - values[0] || 1) * 26) / plot.height);
   const first = Math.ceil(values[0] / step);
   const round = Array.from({ length: 60 }, (_, at) => (first + at) * step);
   let lastY = Infinity;
   for (const value of values.length > 24 ? round.filter((v) => v <= values.at(-1)) : values) {
     const y = values.length > 1 ? heightOn(plot, axis, value) : plot.top + plot.height / 2;
     if (lastY - y < 15) continue;
-    plot.text(`${figure(value)} ${axis.unit}`, plot.left - 8, y, { align: "right", colour: INK.text });
+    plot.text(`${figure(value)} ${axis.unit}`, plot.left - 8, y, {
+      align: "right",
+      colour: INK.text,
+    });
     lastY = y;
   }
 }
@@ -46,7 +55,11 @@ function drawColourBar(plot, [low, high], unit) {
     plot.box(x, plot.top + y, 10, 1.5, `rgb(${HEAT_COLOURS[Math.floor(255 * (1 - y / height))]})`);
   }
   const label = (text, y) => plot.text(text, x + 14, plot.top + y, { size: 10, room: 42 });
-  if (Number.isFinite(high)) [[high, 5], [low, height - 4]].forEach(([value, y]) => label(figure(value), y));
+  if (Number.isFinite(high))
+    [
+      [high, 5],
+      [low, height - 4],
+    ].forEach(([value, y]) => label(figure(value), y));
   if (height > 40) label(unit, height / 2);
 }
 
@@ -63,7 +76,10 @@ function drawHeat(plot, series, layout, range) {
   const cells = new Float32Array(columns * rows).fill(NaN);
   for (let row = 0; row < rows; row++) {
     for (let step = from; step < to; step++) {
-      const [value, at] = [series.at(step, row), row * columns + Math.floor((step - start) / stride)];
+      const [value, at] = [
+        series.at(step, row),
+        row * columns + Math.floor((step - start) / stride),
+      ];
       if (!Number.isNaN(value) && !(cells[at] >= value)) cells[at] = value;
     }
   }
@@ -75,7 +91,10 @@ function drawHeat(plot, series, layout, range) {
     const line = layout.axis ? rows - 1 - row : row;
     values.forEach((value, column) => {
       if (Number.isNaN(value)) return;
-      const level = Math.min(255, Math.max(0, Math.floor((255 * (value - low)) / (high - low)) || 0));
+      const level = Math.min(
+        255,
+        Math.max(0, Math.floor((255 * (value - low)) / (high - low)) || 0),
+      );
       image.data.set(HEAT_COLOURS[level], 4 * (line * columns + column));
       image.data[4 * (line * columns + column) + 3] = 255;
     });
@@ -83,7 +102,9 @@ function drawHeat(plot, series, layout, range) {
   const small = h("canvas", { width: columns, height: rows });
   small.getContext("2d").putImageData(image, 0, 0);
   plot.clipped((pen) => {
-    const [left, right] = [start, start + columns * stride].map((step) => plot.x(series.timeOf(step)));
+    const [left, right] = [start, start + columns * stride].map((step) =>
+      plot.x(series.timeOf(step)),
+    );
     pen.imageSmoothingEnabled = Boolean(layout.axis);
     pen.drawImage(small, left, plot.top, right - left, plot.height);
   });

@@ -1,10 +1,26 @@
 // Derives and filters the traces that are shown. It changes nothing that is recorded or detected.
 
-const MICROVOLTS = new Map([["nV", 1e-3], ["uV", 1], ["µV", 1], ["mV", 1e3], ["V", 1e6]]);
+const MICROVOLTS = new Map([
+  ["nV", 1e-3],
+  ["uV", 1],
+  ["µV", 1],
+  ["mV", 1e3],
+  ["V", 1e6],
+]);
 const SIDE_INKS = { left: "#1a4a94", right: "#8f2230", middle: "#17212b", other: "#187a41" };
 /** The longitudinal bipolar montage, or double banana. */
-const CHAINS = ["Fp1 F7 T7 P7 O1", "Fp2 F8 T8 P8 O2", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fz Cz Pz"];
-const MONTAGES = [["recorded", "As recorded"], ["bipolar", "Longitudinal bipolar"], ["average", "Average reference"]];
+const CHAINS = [
+  "Fp1 F7 T7 P7 O1",
+  "Fp2 F8 T8 P8 O2",
+  "Fp1 F3 C3 P3 O1",
+  "Fp2 F4 C4 P4 O2",
+  "Fz Cz Pz",
+];
+const MONTAGES = [
+  ["recorded", "As recorded"],
+  ["bipolar", "Longitudinal bipolar"],
+  ["average", "Average reference"],
+];
 
 function sideOf({ eeg, electrode }) {
   if (!eeg) return "other";
@@ -17,7 +33,12 @@ function sideOf({ eeg, electrode }) {
  * A montage that the channels do not allow gives way to the recorded one.
  */
 function applyMontage({ channels, thinned }, montage) {
-  const recorded = channels.map((channel, plus) => ({ ...channel, plus, minus: [], side: sideOf(channel) }));
+  const recorded = channels.map((channel, plus) => ({
+    ...channel,
+    plus,
+    minus: [],
+    side: sideOf(channel),
+  }));
   const unit = recorded.find((trace) => trace.eeg)?.unit;
   const scalp = recorded.filter((trace) => trace.eeg && !trace.bipolar && trace.unit === unit);
   const short = (trace) => trace.label.replace(/^EEG\s*/i, "").split("-")[0];

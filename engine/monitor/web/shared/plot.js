@@ -1,7 +1,13 @@
 // A canvas with a time axis: its grid, its row labels, and the marks for events and gaps.
 
-const FONT = 'system-ui, "Segoe UI", Roboto, "Liberation Sans", sans-serif';
-const INK = { text: "#17212b", quiet: "#5b6875", grid: "#d5dbe1", fine: "#eef1f4", void: "#f1f3f5" };
+const FONT = '-apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif';
+const INK = {
+  text: "#17212b",
+  quiet: "#5b6875",
+  grid: "#d5dbe1",
+  fine: "#eef1f4",
+  void: "#f1f3f5",
+};
 const TONES = {
   seizure: "#c81e2b",
   finding: "#a1359c",
@@ -12,11 +18,16 @@ const TONES = {
   gap: "#5b6875",
   note: "#5b6875",
 };
-const TICKS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200];
+const TICKS_S = [
+  1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200,
+];
 
 class Plot {
   /** Clears `canvas` and lays out the time from `from_s` to `to_s`. */
-  constructor(canvas, { from_s, to_s, clock, left = 76, right = 66, top = 24, bottom = 24, scale }) {
+  constructor(
+    canvas,
+    { from_s, to_s, clock, left = 84, right = 66, top = 24, bottom = 24, scale },
+  ) {
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
     scale ??= devicePixelRatio;
     const size = [Math.round(width * scale), Math.round(height * scale)];
@@ -36,7 +47,9 @@ class Plot {
 
   /** The left and right edge of the visible part of a stretch. */
   edges(from_s, to_s) {
-    return [from_s, to_s].map((time_s) => Math.min(this.right, Math.max(this.left, this.x(time_s))));
+    return [from_s, to_s].map((time_s) =>
+      Math.min(this.right, Math.max(this.left, this.x(time_s))),
+    );
   }
 
   box(x, y, width, height, colour) {
@@ -49,7 +62,8 @@ class Plot {
     pen.font = `${bold ? 600 : 400} ${size}px ${FONT}`;
     Object.assign(pen, { fillStyle: colour, textAlign: align, textBaseline: "middle" });
     let shown = String(text).slice(0, 120);
-    while (shown.length > 1 && pen.measureText(shown).width > room) shown = `${shown.slice(0, -2)}…`;
+    while (shown.length > 1 && pen.measureText(shown).width > room)
+      shown = `${shown.slice(0, -2)}…`;
     pen.fillText(shown, x, y);
     return pen.measureText(shown).width;
   }
@@ -77,24 +91,31 @@ class Plot {
   grid() {
     const perSecond = this.width / (this.to_s - this.from_s);
     const tickFor = (px) =>
-      TICKS_S.find((tick_s) => tick_s * perSecond >= px) ?? 86400 * Math.ceil(px / perSecond / 86400);
+      TICKS_S.find((tick_s) => tick_s * perSecond >= px) ??
+      86400 * Math.ceil(px / perSecond / 86400);
     const line = (colour) => (x) => this.box(x - 0.5, this.top, 1, this.height, colour);
     if (perSecond >= 60) this.eachTick(0.2, line(INK.fine));
     this.eachTick(tickFor(perSecond > 12 ? 12 : 72), line(INK.grid));
     this.eachTick(tickFor(72), (x, time_s) => {
       this.box(x - 0.5, this.bottom, 1, 4, INK.quiet);
-      if (x < this.right - 16) this.text(this.clock.time(time_s), x, this.bottom + 13, { align: "center" });
+      if (x < this.right - 16)
+        this.text(this.clock.time(time_s), x, this.bottom + 13, { align: "center" });
     });
     this.box(this.left, this.bottom, this.width, 1, INK.grid);
   }
 
-  /** Labels rows of equal height from the top, or every few if they are too narrow. */
-  rowLabels(labels, colours = []) {
-    const pitch = this.height / labels.length;
+  /** Labels rows of equal height between `spare` empty ones, or every few if they are narrow. */
+  rowLabels(labels, colours = [], spare = 0) {
+    const pitch = this.height / (labels.length + 2 * spare);
     const size = pitch < 14 ? 10 : 12;
     for (let row = 0; row < labels.length; row += Math.ceil(9.5 / pitch)) {
-      const style = { align: "right", colour: colours[row] ?? INK.text, size, room: this.left - 12 };
-      this.text(labels[row], this.left - 8, this.top + (row + 0.5) * pitch, style);
+      const style = {
+        align: "right",
+        colour: colours[row] ?? INK.text,
+        size,
+        room: this.left - 12,
+      };
+      this.text(labels[row], this.left - 8, this.top + (spare + row + 0.5) * pitch, style);
     }
   }
 
@@ -102,7 +123,13 @@ class Plot {
   gap({ from_s, to_s, cause }) {
     if (to_s <= this.from_s || from_s >= this.to_s) return;
     const [left, right] = this.edges(from_s, to_s);
-    this.box(left, this.top, Math.max(1.5, right - left), this.height, right - left < 4 ? "#98a3ae" : INK.void);
+    this.box(
+      left,
+      this.top,
+      Math.max(1.5, right - left),
+      this.height,
+      right - left < 4 ? "#98a3ae" : INK.void,
+    );
     const { pen } = this;
     pen.save();
     pen.beginPath();
@@ -116,7 +143,13 @@ class Plot {
     Object.assign(pen, { strokeStyle: "#cbd2d9", lineWidth: 1 });
     pen.stroke();
     if (right - left > 50) {
-      const style = { align: "center", size: 12, bold: true, colour: INK.text, room: right - left - 6 };
+      const style = {
+        align: "center",
+        size: 12,
+        bold: true,
+        colour: INK.text,
+        room: right - left - 6,
+      };
       this.text(cause, (left + right) / 2, this.top + this.height / 2, style);
     }
     pen.restore();
@@ -124,30 +157,46 @@ class Plot {
 
   /** Marks `{from_s, to_s, name, tone}`: a stretch is shaded, and an instant gets a line. */
   marks(marks, { shade = true } = {}) {
+    const isMinor = ({ tone }) => ["note", "gap", "fault"].includes(tone);
+    // An instant's name has the least room to move, so it is placed first.
+    const rank = (mark) => 2 * isMinor(mark) + (mark.to_s > mark.from_s);
     const shown = marks.filter((mark) => mark.to_s >= this.from_s && mark.from_s <= this.to_s);
-    const rank = (mark) => ["note", "gap", "fault"].indexOf(mark.tone) >= 0;
     const taken = [];
-    for (const { from_s, to_s, name, tone } of shown.sort((a, b) => rank(a) - rank(b))) {
-      const [colour, [left, right]] = [TONES[tone], this.edges(from_s, to_s)];
-      const isMinor = rank({ tone });
-      if (to_s > from_s) {
-        if (shade && !isMinor) this.box(left, this.top, right - left, this.height, `${colour}17`);
-        this.box(left, this.top - (isMinor ? 1 : 4), Math.max(1, right - left), isMinor ? 2 : 3, colour);
-      } else if (shade) {
-        this.box(left - 0.75, this.top - 4, 1.5, this.height + 4, isMinor ? `${colour}66` : colour);
+    for (const mark of shown.sort((a, b) => rank(a) - rank(b))) {
+      const [colour, [left, right]] = [TONES[mark.tone], this.edges(mark.from_s, mark.to_s)];
+      const [width, { top, height }] = [Math.max(1, right - left), this];
+      if (mark.to_s <= mark.from_s) {
+        this.box(
+          left - 0.75,
+          top - 6,
+          1.5,
+          shade ? height + 6 : 16,
+          colour + (isMinor(mark) ? "66" : ""),
+        );
+      } else if (isMinor(mark)) {
+        this.box(left, top - 1, width, 2, colour);
       } else {
-        this.box(left - 1, this.top - 6, 2, 14, colour);
+        this.box(left, top - 4, width, 3, colour);
+        if (shade) this.box(left, top, width, height, `${colour}14`);
       }
-      this.pen.font = `600 11px ${FONT}`;
-      const width = Math.min(this.pen.measureText(name).width + 1, 220);
-      const isFree = (x) =>
-        x >= 0 && x + width <= this.right + 10 && taken.every(([a, b]) => x > b + 6 || x + width < a - 6);
-      // A name moves aside for another, but stays by its mark.
-      const places = [left, left - width, ...taken.map(([, end]) => end + 8)];
-      const x = places.find((x) => isFree(x) && x + width >= left && x <= Math.max(left, right - width / 2));
-      if (x === undefined || !name) continue;
-      taken.push([x, x + this.text(name, x, this.top - 13, { colour, bold: true, room: width })]);
+      if (mark.name) this.nameMark(mark.name, colour, [left, right], taken);
     }
+  }
+
+  /** A name moves aside for those in `taken`, but stays by its mark or is left out. */
+  nameMark(name, colour, [left, right], taken) {
+    this.pen.font = `600 11px ${FONT}`;
+    const width = Math.min(this.pen.measureText(name).width + 1, 220);
+    const fits = (x) =>
+      x >= 0 &&
+      x + width <= this.right + 60 &&
+      x + width >= left - 4 &&
+      x <= Math.max(left, right - width / 2) &&
+      taken.every(([from, to]) => x > to + 6 || x + width < from - 6);
+    const x = [left, left - width - 2, ...taken.map(([, to]) => to + 10)].find(fits);
+    if (x === undefined) return;
+    this.text(name, x, this.top - 13, { colour, bold: true, room: width });
+    taken.push([x, x + width]);
   }
 }
 

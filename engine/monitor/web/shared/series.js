@@ -36,7 +36,8 @@ class Series {
       this.first = this.end = index;
       this.gaps = [];
     }
-    if (index > this.end) this.append(this.end, index - this.end, null, "Not received by this page");
+    if (index > this.end)
+      this.append(this.end, index - this.end, null, "Not received by this page");
     const { capacity, width } = this;
     for (let step = Math.max(0, steps - capacity); step < steps; step++) {
       const place = (index + step) % capacity;

@@ -5,6 +5,8 @@ const PX_PER_MM = 96 / 25.4;
 const SENSITIVITIES = [1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200];
 /** An automatic scale leaves at least this much between two traces, so that noise stays small. */
 const LEAST_PITCH_UV = 120;
+/** Room above the first trace and below the last, for their large waves. */
+const SPARE_ROWS = 0.6;
 
 /** The first of 1, 2, 5, 10, 20 and so on that reaches `value`. */
 function roundUp(value, steps = [1, 2, 5, 10]) {
@@ -83,26 +85,38 @@ function drawTraces(plot, series, layout, traces, settings, swings = new Map()) 
 
   const main = traces.find((trace) => trace.eeg) ?? traces[0];
   const isVoltage = MICROVOLTS.has(main.unit);
-  const isMain = ({ eeg, unit }) => eeg === main.eeg && (isVoltage ? MICROVOLTS.has(unit) : unit === main.unit);
-  const pitch = plot.height / traces.length;
+  const isMain = ({ eeg, unit }) =>
+    eeg === main.eeg && (isVoltage ? MICROVOLTS.has(unit) : unit === main.unit);
+  const spare = traces.length > 4 ? SPARE_ROWS : 0;
+  const pitch = plot.height / (traces.length + 2 * spare);
+  const middleOf = (row) => plot.top + (spare + row + 0.5) * pitch;
   const pitchMm = Math.min(pitch, 90) / PX_PER_MM;
   const fit = (room) => roundUp((room > 0 ? room : 1) / pitchMm, [1, 1.5, 2, 3, 5, 7, 10]);
-  const [usual] = quantiles(Float32Array.from(sizes.filter((_, row) => isMain(traces[row]))), [0.5]);
-  const automatic = fit(Math.max(isVoltage ? LEAST_PITCH_UV : 0, (settings.headroom ?? 1.5) * usual || 0));
+  const [usual] = quantiles(
+    Float32Array.from(sizes.filter((_, row) => isMain(traces[row]))),
+    [0.5],
+  );
+  const automatic = fit(
+    Math.max(isVoltage ? LEAST_PITCH_UV : 0, (settings.headroom ?? 1.5) * usual || 0),
+  );
   const chosen = isVoltage ? settings.sensitivity : (automatic * settings.sensitivity) / 10;
   const perMm = chosen || automatic;
 
-  plot.rowLabels(traces.map((trace) => trace.label), traces.map((trace) => SIDE_INKS[trace.side]));
+  plot.rowLabels(
+    traces.map((trace) => trace.label),
+    traces.map((trace) => SIDE_INKS[trace.side]),
+    spare,
+  );
   plot.clipped((pen) => {
     Object.assign(pen, { lineWidth: pitch < 16 ? 0.8 : 1, lineJoin: "bevel" });
     traces.forEach((trace, row) => {
       pen.strokeStyle = SIDE_INKS[trace.side];
       const pxPerUnit = PX_PER_MM / (isMain(trace) ? perMm : fit(1.5 * sizes[row]));
-      strokeTrace(plot, rows[row], from, series, plot.top + (row + 0.5) * pitch, pxPerUnit);
+      strokeTrace(plot, rows[row], from, series, middleOf(row), pxPerUnit);
     });
   });
   traces.forEach((trace, row) => {
-    if (!isMain(trace)) plot.text("own scale", plot.right + 6, plot.top + (row + 0.5) * pitch, { size: 10 });
+    if (!isMain(trace)) plot.text("own scale", plot.right + 6, middleOf(row), { size: 10 });
   });
   const unit = isVoltage ? "µV" : unitName(main.unit) || "units";
   drawScaleBar(plot, perMm / PX_PER_MM, unit);
@@ -110,7 +124,8 @@ function drawTraces(plot, series, layout, traces, settings, swings = new Map()) 
   return { sensitivity, caption: `${figure(perMm)} ${unit}/mm · ${filters.words}` };
 }
 
-const inUnit = (unit, values, zero) => values.map((value) => [value, value ? `${value} ${unit}` : zero]);
+const inUnit = (unit, values, zero) =>
+  values.map((value) => [value, value ? `${value} ${unit}` : zero]);
 /** The reader's settings, each with its name, its options and its value at first. */
 const READING_CONTROLS = {
   montage: ["Montage", MONTAGES, "recorded"],

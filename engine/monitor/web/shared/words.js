@@ -53,6 +53,7 @@ const KINDS = new Map([
   ["gap", ["Signal lost", "gap"]],
   ["fault", ["Fault", "fault"]],
   ["annotation", ["Annotation", "note"]],
+  ["ica_fit", ["ICA fit", "note"]],
   ["reload", ["Reload", "note"]],
 ]);
 
@@ -71,7 +72,7 @@ function nameEvent(event, seizureKinds) {
 function detailEvent(event) {
   const number = (name, words) => typeof event[name] === "number" && words(event[name]);
   if (event.kind === "response") {
-    return number("reaction_s", (seconds) => `after ${seconds.toFixed(2)} s`) || "";
+    return number("reaction_s", (seconds) => `after\u00a0${seconds.toFixed(2)}\u00a0s`) || "";
   }
   if (event.kind === "prompt") return event.played ? "spoken" : `not spoken: ${event.reason}`;
   const parts = [
@@ -84,6 +85,20 @@ function detailEvent(event) {
     event.interrupted && "its end is unknown: the detector stopped",
   ];
   return parts.filter(Boolean).join(" · ");
+}
+
+/** An EDF+ patient field without its blanks, which are written as X. */
+const identity = (field) =>
+  (field ?? "")
+    .split(" ")
+    .filter((part) => part && part !== "X")
+    .join(" · ")
+    .replaceAll("_", " ");
+
+/** A ward's shared file has notes on any patient, so those are put on nobody's traces. */
+function concerns(event, patient) {
+  if (patient == null || event.patient === patient) return true;
+  return event.patient == null && event.kind !== "annotation";
 }
 
 /** Without a detector, no seizure in the log says nothing about the patient. */

@@ -1,0 +1,8 @@
+//! The live page and the report, in headless Chromium and over plain HTTP.
+
+mod access;
+mod browser;
+mod live;
+mod report;
+mod served;
+mod service;
