@@ -48,6 +48,28 @@ fn two_hundred_reloads_of_a_stateful_filter_change_not_one_bit() {
 }
 
 #[test]
+fn a_reloaded_source_goes_on_in_the_same_recording_and_disturbs_no_other_node() {
+    let bench = Bench::new(
+        "x: {type: simulated_amplifier, params: {channels: 2}}
+         y: {type: dump, input: x, params: {path: y.f32}}",
+    );
+    let library = std::fs::read(saltus_test_support::library("saltus_simulate")).unwrap();
+    bench.write("plugins/libsimulate.so", &library);
+    let running = bench.run_until_flowing("");
+    bench.wait_for_more("out/y.f32", 600);
+    bench.reload(|| drop(bench.write("plugins/libsimulate.so", marked(&library, 1))));
+    wait_for("the swap", || {
+        bench.events_of("out", "reload").pop().filter(|e| e["state"] == "carried")
+    });
+    bench.wait_for_more("out/y.f32", 100);
+    running.interrupt().success();
+    let stats = bench.stats("out");
+    assert_eq!(stats["nodes"]["y"]["reloads"], 0);
+    bench.run("calm", &format!("--speed max --duration {}", stats["signal_s"])).wait().success();
+    assert!(bench.read("out/y.f32") == bench.read("calm/y.f32"));
+}
+
+#[test]
 fn a_rebuilt_plugin_takes_effect_with_its_state_unless_that_has_a_new_version() {
     let bench = Bench::new(WITH_VENDOR);
     let builds = [(1.0, 1), (-1.0, 1), (2.0, 2)];

@@ -169,8 +169,8 @@ impl Builder<'_> {
 
     /// A new instance, unless the one that is running will do.
     fn instantiate(&self, node: &PlannedNode) -> Result<(Option<Host>, Reply)> {
+        let old = self.running.and_then(|running| running.nodes.get(&node.id)).map(|old| &**old);
         if let Some(running) = self.running {
-            let old = running.nodes.get(&node.id).map(|old| &**old);
             match old {
                 Some(old) if running.finished.contains(&node.id) => {
                     if (&old.request, &old.wires) == (&node.request, &node.wires) {
@@ -190,7 +190,12 @@ impl Builder<'_> {
                 _ => {}
             }
         }
-        let (host, reply) = node.create()?;
+        let (host, mut reply) = node.create()?;
+        // A source that is created anew goes on in the same recording, whenever it thinks it began.
+        for (port, spec) in reply.outputs.iter_mut().filter(|_| node.info.pace.is_some()) {
+            spec.start =
+                old.and_then(|old| old.output(port)).map_or(spec.start, |(_, old)| old.start);
+        }
         Ok((Some(host), settle(reply, node)?))
     }
 
