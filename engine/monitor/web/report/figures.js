@@ -2,6 +2,8 @@
 
 /** With more figures than this, they are printed at the screen's resolution to spare memory. */
 const MOST_FINE_FIGURES = 80;
+/** As in page.css. It keeps µV/mm true on paper. */
+const PRINT_ZOOM = 0.73;
 
 const figures = new Map();
 const nearFigures = new Set();
@@ -9,7 +11,8 @@ let isPrinting = false;
 
 function paint(canvas, scale) {
   const { draw, caption } = figures.get(canvas);
-  const plotOf = (options) => new Plot(canvas, { clock, scale, ...options });
+  const zoom = isPrinting ? PRINT_ZOOM : 1;
+  const plotOf = (options) => new Plot(canvas, { clock, scale, zoom, ...options });
   caption.textContent = canvas.ariaLabel = draw(plotOf);
 }
 

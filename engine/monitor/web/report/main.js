@@ -8,6 +8,10 @@ const wholeRun = [
   .filter(Boolean);
 
 document.title = ["EEG report", clock.date(0), run.stats?.graph.name].filter(Boolean).join(" – ");
+// A loose sheet must still say whose it is.
+const whose = patients.length ? "" : identity(run.recordings[0]?.patient);
+const runningTitle = [document.title, whose].filter(Boolean).join(" – ");
+document.documentElement.style.setProperty("--running-title", JSON.stringify(runningTitle));
 fill(
   byId("report"),
   heading(),

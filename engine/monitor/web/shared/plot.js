@@ -23,16 +23,19 @@ const TICKS_S = [
 ];
 
 class Plot {
-  /** Clears `canvas` and lays out the time from `from_s` to `to_s`. */
+  /**
+   * Clears `canvas` and lays out the time from `from_s` to `to_s`. `scale` is its dots to a pixel,
+   * and `zoom` is the size at which it will be printed.
+   */
   constructor(
     canvas,
-    { from_s, to_s, clock, left = 84, right = 66, top = 24, bottom = 24, scale },
+    { from_s, to_s, clock, left = 84, right = 66, top = 24, bottom = 24, scale, zoom = 1 },
   ) {
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
     scale ??= devicePixelRatio;
     const size = [Math.round(width * scale), Math.round(height * scale)];
     if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
-    Object.assign(this, { from_s, to_s, clock, left, top, scale });
+    Object.assign(this, { from_s, to_s, clock, left, top, scale, zoom });
     this.right = Math.max(left + 1, width - right);
     this.bottom = Math.max(top + 1, height - bottom);
     [this.width, this.height] = [this.right - left, this.bottom - top];
@@ -203,7 +206,8 @@ class Plot {
 /** An event as a mark. One that goes on reaches to `now_s`. */
 function markOf(event, seizureKinds, now_s) {
   const [name, tone] = nameEvent(event, seizureKinds);
-  const text = event.kind === "response" ? `${name} ${detailEvent(event)}` : name;
+  let text = event.kind === "response" ? `${name} ${detailEvent(event)}` : name;
+  if (event.kind === "prompt" && !event.played) text = "Prompt, not spoken";
   return {
     from_s: event.onset,
     to_s: event.ongoing ? Math.max(now_s, event.onset) : event.onset + event.duration,

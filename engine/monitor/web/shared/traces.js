@@ -52,10 +52,10 @@ function strokeTrace(plot, samples, first, series, middle, pxPerUnit) {
   pen.stroke();
 }
 
-function drawScaleBar(plot, unitsPerPx, unit) {
+function drawScaleBar(plot, bottom, unitsPerPx, unit) {
   const amount = roundUp(unitsPerPx * 22);
   const [x, length] = [plot.right + 10, amount / unitsPerPx];
-  const top = plot.bottom - 8 - length;
+  const top = bottom - length;
   plot.box(x, top, 1.5, length, INK.text);
   [top, top + length - 1].forEach((y) => plot.box(x - 3, y, 7.5, 1, INK.text));
   const style = { colour: INK.text, room: 46 };
@@ -90,7 +90,8 @@ function drawTraces(plot, series, layout, traces, settings, swings = new Map()) 
   const spare = traces.length > 4 ? SPARE_ROWS : 0;
   const pitch = plot.height / (traces.length + 2 * spare);
   const middleOf = (row) => plot.top + (spare + row + 0.5) * pitch;
-  const pitchMm = Math.min(pitch, 90) / PX_PER_MM;
+  const pxPerMm = PX_PER_MM / plot.zoom;
+  const pitchMm = Math.min(pitch, 90) / pxPerMm;
   const fit = (room) => roundUp((room > 0 ? room : 1) / pitchMm, [1, 1.5, 2, 3, 5, 7, 10]);
   const [usual] = quantiles(
     Float32Array.from(sizes.filter((_, row) => isMain(traces[row]))),
@@ -111,7 +112,7 @@ function drawTraces(plot, series, layout, traces, settings, swings = new Map()) 
     Object.assign(pen, { lineWidth: pitch < 16 ? 0.8 : 1, lineJoin: "bevel" });
     traces.forEach((trace, row) => {
       pen.strokeStyle = SIDE_INKS[trace.side];
-      const pxPerUnit = PX_PER_MM / (isMain(trace) ? perMm : fit(1.5 * sizes[row]));
+      const pxPerUnit = pxPerMm / (isMain(trace) ? perMm : fit(1.5 * sizes[row]));
       strokeTrace(plot, rows[row], from, series, middleOf(row), pxPerUnit);
     });
   });
@@ -119,7 +120,7 @@ function drawTraces(plot, series, layout, traces, settings, swings = new Map()) 
     if (!isMain(trace)) plot.text("own scale", plot.right + 6, middleOf(row), { size: 10 });
   });
   const unit = isVoltage ? "µV" : unitName(main.unit) || "units";
-  drawScaleBar(plot, perMm / PX_PER_MM, unit);
+  drawScaleBar(plot, middleOf(traces.findLastIndex(isMain)), perMm / pxPerMm, unit);
   const sensitivity = isVoltage ? perMm : settings.sensitivity || 10;
   return { sensitivity, caption: `${figure(perMm)} ${unit}/mm · ${filters.words}` };
 }
