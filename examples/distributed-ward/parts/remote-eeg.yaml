@@ -5,6 +5,7 @@ vars:
   connect: {help: Endpoints to connect to, default: null}
   listen: {help: Endpoints to listen on, default: null}
   config: {help: "Zenoh's configuration", default: null}
+  time: {help: "Whose time to keep: sender or local", default: sender}
 outputs: {signal: receive}
 nodes:
   receive:
@@ -12,6 +13,7 @@ nodes:
     params:
       key: "ward/bed-${bed}/eeg"
       patient: "${bed}"
+      time: "${time}"
       rate_hz: 250
       labels: [Fp1, Fp2, F7, F3, Fz, F4, F8, T3, C3, Cz, C4, T4, T5, P3, Pz, P4, T6, O1, O2]
       connect: "${connect}"

@@ -7,13 +7,14 @@ vars:
 nodes:
   eeg:
     graph: remote-eeg.yaml
-    params: {bed: "${bed}", connect: ["${server}"], config: "${config}"}
+    params: {bed: "${bed}", time: local, connect: ["${server}"], config: "${config}"}
   decisions:
     type: zenoh_subscribe
     params:
       key: "ward/bed-${bed}/events"
       kind: events
       recording: any
+      time: local
       patient: "${bed}"
       connect: ["${server}"]
       config: "${config}"

@@ -57,8 +57,8 @@ impl Stream {
         span: std::ops::Range<u64>,
         content: Result<&[f32], Gap>,
     ) -> Vec<Body> {
-        let (origin, width) = (spec.rate.steps_by(self.placed.offset), spec.width());
-        let (index, end) = (span.start.saturating_sub(origin), span.end.saturating_sub(origin));
+        let (origin, width) = (self.placed.origin(spec.rate), spec.width());
+        let [index, end] = [span.start, span.end].map(|index| index.saturating_add_signed(-origin));
         self.advance(spec.rate.time_of(end));
         match content {
             Ok(values) if end > index => {

@@ -8,14 +8,14 @@ mod sequencer;
 mod settings;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 use inlet::Inlet;
 use reception::{Reception, Timing, Wanted};
 use saltus_sdk::prelude::*;
 use sequencer::Sequencer;
 use serde::{Deserialize, Serialize};
-use settings::{Recording, Settings};
+use settings::{Recording, Settings, TimeBase};
 
 use crate::network::{Endpoints, Network, Route, check_key};
 use crate::recordings::RECORDINGS;
@@ -35,6 +35,7 @@ pub struct State {
     reception: Reception,
     fault: Option<String>,
     refused: u64,
+    run_began: Option<SystemTime>,
 }
 
 pub struct Subscribe {
@@ -72,7 +73,8 @@ impl Node for Subscribe {
         .output(
             "recordings",
             Kind::Events,
-            "A `recording` event at the first sample of each remote recording, with its `start`.",
+            "A `recording` event for each remote recording, with its `start`, and in `offset_s` \
+             the time here of its first sample.",
         )
         .timeout_s(TIMEOUT_S)
     }
@@ -97,8 +99,9 @@ impl Node for Subscribe {
         setup.output("recordings", spec.to_events());
         let is_own = !spec.is_dense() && settings.recording == Recording::Own;
         let own_recording = is_own.then_some(setup.run().id);
+        let is_local = settings.time == TimeBase::Local;
         let node = Self {
-            wanted: Wanted { key: key.clone(), spec, own_recording },
+            wanted: Wanted { key: key.clone(), spec, own_recording, is_local },
             settings,
             route,
             id: setup.id().into(),
@@ -112,11 +115,17 @@ impl Node for Subscribe {
         Ok((node, State::default()))
     }
 
-    fn start(&mut self, state: &mut State, _: &mut Io) -> Result<()> {
+    fn start(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
         let (key, network) = (&self.wanted.key, Network::join(&self.route)?);
         self.inlet.get_or_insert_with(|| Inlet::new(network.clone(), key));
         (self.network, self.started) = (Some(network), Instant::now());
+        if self.wanted.spec.is_dense() {
+            state.reception.reached = self.wanted.spec.rate.time_of(io.output("out").index());
+        }
+        // A library that has been reloaded has a new table, which the nodes fill from their state.
         let mut recordings = lock(&RECORDINGS);
+        recordings.began = recordings.began.or(state.run_began).or(Some(SystemTime::now()));
+        state.run_began = recordings.began;
         recordings.enrol(key, &self.id);
         state.reception.placed.into_iter().for_each(|placed| recordings.note(key, placed));
         Ok(())

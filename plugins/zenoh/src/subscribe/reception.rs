@@ -1,6 +1,6 @@
 //! Puts one sender's messages on the node's outputs, in this run's time.
 
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
 use saltus_sdk::OpenEvents;
 use saltus_sdk::prelude::*;
@@ -10,7 +10,7 @@ use super::clock::PatientClock;
 use super::layout::channels_of;
 use crate::lock;
 use crate::payload::{Body, Description, LATEST, Message, Notices};
-use crate::recordings::{Placed, RECORDINGS, shifted};
+use crate::recordings::{Meeting, Placed, RECORDINGS, shifted};
 
 /// What the graph wants of a key.
 pub struct Wanted {
@@ -18,6 +18,7 @@ pub struct Wanted {
     pub spec: Spec,
     /// This run's id, if only a stream about this run will do.
     pub own_recording: Option<u64>,
+    pub is_local: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -145,33 +146,37 @@ impl Reception {
         timing: &mut Timing,
         io: &mut Io,
     ) {
-        let is_dense = wanted.spec.is_dense();
-        if is_dense {
-            self.reached = wanted.spec.rate.time_of(io.output("out").index());
-        }
         let silence_s = timing.moved.map_or(0.0, |moved| moved.elapsed().as_secs_f64());
-        let silence = Time::from_seconds(silence_s * self.speed());
+        let meeting = Meeting {
+            recording: about.recording,
+            until: about.recent.until + about.idle,
+            reached: self.reached,
+            silence: Time::from_seconds(silence_s * self.speed()),
+            is_local: wanted.is_local,
+        };
         let mut recordings = lock(&RECORDINGS);
-        let placed = recordings.place(about.recording, about.recent.until, self.reached, silence);
+        let placed = recordings.place(&meeting, SystemTime::now());
         recordings.note(&wanted.key, placed);
         drop(recordings);
         let (key, offset_s) = (&wanted.key, placed.offset.seconds());
         let text = if self.placed.replace(placed).is_some() {
-            if is_dense {
+            if wanted.spec.is_dense() {
                 // No filter or window may reach from one recording into the next.
                 io.output("out").skip(1, Gap::Lost);
             }
-            let text = format!("`{key}` is a new recording, whose time 0 is {offset_s} s here");
+            let text = format!("`{key}` is a new recording, whose time 0 is {offset_s:.3} s here");
             io.warn(&text);
             text
         } else {
             format!("`{key}` has been joined")
         };
-        let event = Event::new("recording", placed.offset)
+        let onset = placed.offset.max(self.reached);
+        let event = Event::new("recording", onset)
             .with("text", text)
+            .with("offset_s", offset_s)
             .with("recording", format!("{:016x}", about.recording))
             .with("start", about.spec.start.map(|start| start.to_string()));
-        io.output("recordings").emit(event, placed.offset);
+        io.output("recordings").emit(event, onset);
         (timing.clock, self.has_steps) = Default::default();
     }
 
@@ -202,16 +207,18 @@ impl Reception {
         if steps == 0 {
             return Ok(());
         }
-        let (first, next) = (spec.rate.steps_by(placed.offset) + index, io.output("out").index());
+        // The steps before this run began, or that have come before, are passed over.
+        let (first, next) = (placed.origin(spec.rate) + index as i64, io.output("out").index());
+        let repeated = u64::try_from(next as i64 - first).unwrap_or(0).min(steps);
+        let first = u64::try_from(first).unwrap_or(0);
         if std::mem::replace(&mut self.has_steps, true) {
             self.lost_steps += first.saturating_sub(next);
         }
         io.output("out").skip_to(first, Gap::Lost);
-        let repeated = next.saturating_sub(first).min(steps);
         match content {
             Err(cause) => io.output("out").skip(steps - repeated, cause),
             Ok(values) => {
-                timing.first_values.get_or_insert(spec.rate.time_of(first + repeated));
+                timing.first_values.get_or_insert(spec.rate.time_of(first.max(next)));
                 let out = io.output("out").write_values((steps - repeated) as usize);
                 let per_channel = spec.width() / accepted.channels.len();
                 let rows = values.chunks(accepted.width).skip(repeated as usize);
@@ -244,8 +251,14 @@ impl Reception {
         let offset = self.placed.map_or(Time::ZERO, |placed| placed.offset);
         self.reached = self.reached.max(notices.until + offset);
         let arrival = self.present(wanted, timing, io).max(notices.until + offset + idle);
-        for event in notices.events {
-            let mut event = shifted(event, offset);
+        let has_ended = |event: &&Event| {
+            wanted.is_local && event.phase != Phase::Began && event.end() + offset < Time::ZERO
+        };
+        let past: Vec<_> = notices.events.iter().filter(has_ended).collect();
+        let is_past = |event: &Event| past.iter().any(|last| last.is_same_as(event));
+        // In local time, what was over before this run began has no place.
+        for event in notices.events.iter().filter(|event| !is_past(event)) {
+            let mut event = shifted(event.clone(), offset);
             for (tag, value) in &wanted.spec.tags {
                 event.fields.insert(tag.clone(), value.clone());
             }

@@ -17,6 +17,13 @@ choice! {
     }
 }
 
+choice! {
+    pub enum TimeBase {
+        Sender = "sender",
+        Local = "local",
+    }
+}
+
 params! {
     pub struct Settings {
         /// The stream's name on the network.
@@ -56,6 +63,10 @@ params! {
         /// `any` is for a station.
         #[param(default = "own")]
         pub recording: Recording,
+        /// `sender` keeps the recording's own time, as a server should. `local` shifts it to this
+        /// run's clock, so that a station shows all beds on one.
+        #[param(default = "sender")]
+        pub time: TimeBase,
         /// A stream that stands still for this long, beyond the length of a step, is a fault.
         #[param(default = 2, min = 0.1, max = 86_400, unit = "s", tunable)]
         pub silence_s: f64,

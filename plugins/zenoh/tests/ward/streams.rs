@@ -17,13 +17,18 @@ fn the_split_graph_gives_the_events_of_one_process_while_another_bed_is_away() {
     let (server, desk) = (ward.start_server("server", options), ward.server.neighbour(2));
     let bedside = ward.start_bedside("bed", "--speed 2");
     ward.files.wait_for_event("server", "absence", 1);
-    // The station comes late, and still learns of the first absence.
     let station = ward.start_station(&desk, "station", "--set beds=2");
-    for out in ["server", "bed", "station"] {
+    for out in ["server", "bed"] {
         ward.wait_for(out, "absence", |e| number(e, "onset") > 20.0 && e["ongoing"] != true);
         assert_eq!(ward.absences(out), expected, "{out}");
         assert!(ward.files.events_of(out, "absence").iter().all(|event| event["patient"] == 1));
     }
+    // The station has come late, and tells the time by its own clock.
+    let offset_s = number(&ward.files.wait_for_event("station", "recording", 1), "offset_s");
+    assert!(offset_s < 0.0, "{offset_s}");
+    let onset_s = expected[1][0].as_f64().unwrap() + offset_s;
+    let is_second = |event: &Value| (number(event, "onset") - onset_s).abs() < 1e-6;
+    ward.wait_for("station", "absence", |e| is_second(e) && e["duration"] == expected[1][1]);
     for out in ["server", "station"] {
         let is_missed = |fault: &Value| fault["patient"] == 2 && fault["ongoing"] == true;
         let fault = ward.wait_for(out, "fault", is_missed);
@@ -91,9 +96,10 @@ fn a_restarted_bedside_is_a_new_recording_and_hears_only_of_its_own_seizures() {
     ward.wait_for("second", "absence", |event| event["ongoing"] != true);
     assert_eq!(ward.absences("second"), expected);
 
-    let is_second = |event: &Value| number(event, "onset") > 0.0;
+    let first_id = ward.files.wait_for_event("server", "recording", 1)["recording"].take();
     for out in ["server", "station"] {
-        let offset_s = number(&ward.wait_for(out, "recording", is_second), "onset");
+        let recording = ward.wait_for(out, "recording", |event| event["recording"] != first_id);
+        let offset_s = number(&recording, "offset_s");
         let absence = ward.wait_for(out, "absence", |event| number(event, "onset") > offset_s);
         let onset_s = number(&absence, "onset") - offset_s;
         assert!((onset_s - expected[0][0].as_f64().unwrap()).abs() < 1e-6, "{out}: {absence}");
