@@ -95,7 +95,7 @@ nodes:
 
 #[needs(python, browser)]
 #[test]
-fn a_failed_detector_raises_its_banner_and_a_dead_script_raises_another() {
+fn a_failed_detector_a_dead_script_and_a_lost_signal_each_raise_a_banner() {
     let (work, plugins) = (Workspace::new(), library("saltus_test_fixtures"));
     let graph = |trouble: &str| {
         let node = "type: troubled, input: eeg, max_restarts: 0, params";
@@ -117,6 +117,11 @@ fn a_failed_detector_raises_its_banner_and_a_dead_script_raises_another() {
     browser.wait_until(&format!("!({warns})"));
     browser.evaluate("for (let timer = setTimeout(() => {}); timer; timer--) clearInterval(timer)");
     browser.wait_until(warns);
+
+    let elsewhere = Workspace::new();
+    let silent = Served::start(&elsewhere, &patient("dropouts_at_s: [1], dropout_s: 600"), &[]);
+    browser.go(&silent.link);
+    browser.sees(".banner.fault", "NO SIGNAL");
 }
 
 #[needs(python, browser)]

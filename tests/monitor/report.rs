@@ -134,3 +134,30 @@ fn what_is_no_run_or_would_replace_a_recording_is_refused() {
     work.saltus(["report", "out"]).status(2).says("format version 2");
     work.saltus(["report", "out", "--out", "out/recording.edf"]).status(2).says(".html");
 }
+
+#[needs(python, browser)]
+#[test]
+fn filters_pass_half_the_power_at_their_corners_and_montages_subtract_the_right_electrodes() {
+    let work = Workspace::new();
+    write_log(&work, "out", &[]);
+    let mut browser = Browser::open(&report(&work, "out"));
+    let power = |filter: &str, corner_hz: u32| {
+        format!(
+            "const wave = new Float32Array(5000).map((_, at) => Math.sin(2 * Math.PI * {corner_hz} * at / 250));
+            applyFilters(wave, designFilters({{{filter}: {corner_hz}}}, 250).sections);
+            (wave.slice(2500).reduce((sum, value) => sum + value * value, 0) / 1250).toFixed(3)"
+        )
+    };
+    assert_eq!(browser.evaluate(&power("low_hz", 1)), "0.500");
+    assert_eq!(browser.evaluate(&power("high_hz", 35)), "0.500");
+    assert_eq!(browser.evaluate(&power("notch_hz", 50)), "0.000");
+    let derived = "const series = new Series(1, 3, 1);
+        series.append(0, 1, [1, 8, 3]);
+        const channels = ['Pz', 'Fz', 'Cz'].map((label) => ({label, electrode: label, eeg: true, unit: 'mV'}));
+        ['bipolar', 'average'].flatMap((montage) => {
+            const {traces} = applyMontage({channels}, montage);
+            return deriveTraces(series, traces, 0, 1, []).map(([uv], at) => `${traces[at].label} ${Math.round(uv)}`);
+        })";
+    let expected = ["Fz–Cz 5000", "Cz–Pz 2000", "Pz–avg -3000", "Fz–avg 4000", "Cz–avg -1000"];
+    assert_eq!(browser.evaluate(derived), json!(expected));
+}
