@@ -22,8 +22,8 @@ pub fn table(seizures: &[Line], start: Option<DateTime>, duration_s: f64) -> Str
         let mut cells = vec![
             line.onset.to_string(),
             line.duration.to_string(),
-            // Generalized non-motor. The EEG alone does not tell a typical absence from others.
-            if line.kind == "absence" { "sz_gen_nm" } else { "sz" }.into(),
+            // No subtype: the EEG alone does not tell an absence from every other seizure.
+            "sz".into(),
             line.confidence.map_or(UNKNOWN.into(), |confidence| confidence.to_string()),
             text_cell(&line.channels.join(",")),
             start.clone(),

@@ -61,7 +61,7 @@ fn an_event_has_one_line_from_its_beginning_and_gets_its_duration_at_its_end() {
     );
     finish(&mut log);
     assert_eq!(events(&folder), before_finish);
-    let row = "9.25\t5.75\tsz_gen_nm\t0.9\tFp1,Cz\t2024-03-05 21:00:00\t60\t2";
+    let row = "9.25\t5.75\tsz\t0.9\tFp1,Cz\t2024-03-05 21:00:00\t60\t2";
     assert_eq!(read(&folder, "table"), format!("{COLUMNS}\tpatient\n{row}\n"));
 }
 
