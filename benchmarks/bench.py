@@ -23,7 +23,8 @@ Json = dict[str, Any]
 
 
 def release_build() -> Path:
-    subprocess.run(["cargo", "build", "--release"], cwd=PROJECT, check=True)
+    for targets in (["--package=saltus-probes", "--example=filter-loop"], []):
+        subprocess.run(["cargo", "build", "--release", *targets], cwd=PROJECT, check=True)
     metadata = ["cargo", "metadata", "--no-deps", "--format-version=1"]
     return Path(
         json.loads(subprocess.check_output(metadata, cwd=PROJECT))["target_directory"], "release"

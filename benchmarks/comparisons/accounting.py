@@ -18,7 +18,7 @@ def agreement(work: str, reported: Figure, source: str, truth: Figure) -> Row:
 
 def measure(bench: Bench) -> Iterator[Row]:
     middle = [PASS, PASS | {"params": {"burn_us": BURN_US}}, PASS]
-    runs = [run_chain(bench, middle, bench.size(1000), paced=True) for _ in range(bench.runs)]
+    runs = [run_chain(bench, middle, bench.size(1000), "device") for _ in range(bench.runs)]
     compute = Figure((stats["nodes"]["node1"]["compute_us"]["p50"] for stats in runs), "µs")
     yield agreement(
         "A busy node's reported time, p50", compute, "it burns", Figure([BURN_US] * len(runs), "µs")

@@ -21,9 +21,9 @@ def checked(side: str, result: Json, blocks: int) -> Json:
     return result
 
 
-def run_chain(bench: Bench, middle: list[Json], blocks: int, *, paced: bool) -> Json:
+def run_chain(bench: Bench, middle: list[Json], blocks: int, pace: str) -> Json:
     """The run's stats, once the sink is known to have had every block."""
-    source = {"type": "paced_blocks" if paced else "unpaced_blocks", "params": {"blocks": blocks}}
+    source = {"type": f"{pace}_blocks", "params": {"blocks": blocks}}
     stats = bench.saltus(bench.graph(in_series(source, middle, {"type": "block_sink"}))).stats
     checked("Saltus", sink_report(stats), blocks)
     return stats
@@ -55,23 +55,28 @@ def percentile_us(results: list[Json], percent: int) -> Figure:
 
 def latency(bench: Bench) -> Iterator[Row]:
     blocks = bench.size(2500)
-    sides: dict[str, list[Json]] = {"saltus": [], "ezmsg": [], "dora": []}
+    sides: dict[str, list[Json]] = {"paced": [], "device": [], "ezmsg": [], "dora": []}
     for _ in range(bench.runs):
-        sides["saltus"].append(sink_report(run_chain(bench, [PASS] * NODES, blocks, paced=True)))
+        for pace in ("paced", "device"):
+            sides[pace].append(sink_report(run_chain(bench, [PASS] * NODES, blocks, pace)))
         for peer in ("ezmsg", "dora"):
             sides[peer].append(run_peer(bench, peer, blocks, PERIOD_S))
     lost = sum(blocks - result["blocks"] for result in sides["dora"])
     dora = f"dora-rs ({lost} blocks lost)" if lost else "dora-rs"
-    for peer, name in (("ezmsg", "ezmsg"), ("dora", dora)):
+    for pace, work, peer, name in (
+        ("paced", "8 pass-through nodes", "ezmsg", "ezmsg"),
+        ("paced", "8 pass-through nodes", "dora", dora),
+        ("device", "The same from a device's own thread", "ezmsg", "ezmsg"),
+    ):
         for percent, target in ((50, 20), (99, 10)):
-            ours, theirs = (percentile_us(sides[side], percent) for side in ("saltus", peer))
-            yield faster(f"8 pass-through nodes, latency at p{percent}", ours, name, theirs, target)
+            ours, theirs = (percentile_us(sides[side], percent) for side in (pace, peer))
+            yield faster(f"{work}, latency at p{percent}", ours, name, theirs, target)
 
 
 def throughput(bench: Bench) -> Iterator[Row]:
     runs = [
         (
-            sink_report(run_chain(bench, [PASS] * NODES, bench.size(1_000_000), paced=False)),
+            sink_report(run_chain(bench, [PASS] * NODES, bench.size(1_000_000), "unpaced")),
             run_peer(bench, "ezmsg", bench.size(10_000), 0),
         )
         for _ in range(bench.runs)
@@ -88,7 +93,7 @@ def throughput(bench: Bench) -> Iterator[Row]:
 def isolate(bench: Bench) -> Iterator[Row]:
     runs = [
         [
-            sink_report(run_chain(bench, [node], bench.size(2500), paced=True))
+            sink_report(run_chain(bench, [node], bench.size(2500), "paced"))
             for node in (PASS | {"isolate": True}, PASS)
         ]
         for _ in range(bench.runs)

@@ -53,7 +53,7 @@ def measure(bench: Bench) -> Iterator[Row]:
     gnuradio = without_network(
         [*SYSTEM_PYTHON, PEERS / "gnuradio_filters.py", floats, kept, settings]
     )
-    loop = [str(part) for part in (bench.build / "filter-loop", recording, kept, settings)]
+    loop = [str(part) for part in (bench.build / "examples/filter-loop", recording, kept, settings)]
     peers: dict[str, Callable[[], Usage]] = {
         "loop": lambda: run(loop, bench.cores[:1], bench.folder),
         "GNU Radio": lambda: bench.timed_peer(gnuradio),

@@ -23,18 +23,27 @@ params! {
     }
 }
 
-pub struct Source<const PACED: bool> {
+pub const UNPACED: usize = 0;
+/// The engine calls it when a block is due.
+pub const PACED: usize = 1;
+/// It waits on a thread of its own, as an amplifier's node does.
+pub const DEVICE: usize = 2;
+
+pub struct Source<const KIND: usize> {
     blocks: u64,
     started: Instant,
 }
 
-impl<const PACED: bool> Node for Source<PACED> {
+impl<const KIND: usize> Node for Source<KIND> {
     type Params = SourceParams;
     type State = ();
 
     fn describe() -> NodeInfo {
-        let (name, pace) =
-            if PACED { ("paced_blocks", Pace::Device) } else { ("unpaced_blocks", Pace::File) };
+        let (name, pace) = match KIND {
+            UNPACED => ("unpaced_blocks", Pace::File),
+            PACED => ("paced_blocks", Pace::Simulated),
+            _ => ("device_blocks", Pace::Device),
+        };
         NodeInfo::new(name, "Makes numbered blocks of 19 by 10, if paced then one every 2 ms.")
             .source(pace)
             .output("out", Kind::Signal, "The blocks.")
@@ -52,13 +61,13 @@ impl<const PACED: bool> Node for Source<PACED> {
         if number == 0 {
             self.started = Instant::now();
         }
-        if PACED {
+        if KIND == DEVICE {
             let due = self.started + Duration::from_nanos(RATE.time_of(index).0 as u64);
             std::thread::sleep(due.saturating_duration_since(Instant::now()));
         }
         let block = io.output("out").write_values(ROWS);
         block.fill((number % 1000) as f32);
-        if PACED || number == 0 {
+        if KIND != UNPACED || number == 0 {
             let stamp = now_ns();
             (block[0], block[1]) = ((stamp >> STAMP_BITS) as f32, (stamp & PART_MASK) as f32);
         }

@@ -4,4 +4,11 @@ mod chain;
 mod keep;
 mod pass;
 
-saltus_sdk::export!(chain::Source<true>, chain::Source<false>, chain::Sink, pass::Pass, keep::Keep);
+saltus_sdk::export!(
+    chain::Source<{ chain::UNPACED }>,
+    chain::Source<{ chain::PACED }>,
+    chain::Source<{ chain::DEVICE }>,
+    chain::Sink,
+    pass::Pass,
+    keep::Keep
+);
