@@ -67,9 +67,7 @@ def replay(name, path):
     rows = np.array([signal.data for signal in signals]).T
     rows = (rows + np.linspace(-40_000, 40_000, len(signals))).astype("<f4", order="C")
     rows.tofile("sent.f32")
-    outlet = publish(
-        name, [(signal.label, "microvolts", "EEG") for signal in signals], rate_hz
-    )
+    outlet = publish(name, [(signal.label, "microvolts", "EEG") for signal in signals], rate_hz)
     say("ready")
     wait_for_reader(outlet)
     began = pylsl.local_clock()
@@ -83,9 +81,7 @@ def read(name, last_marker):
     say("ready")
     inlets = []
     for wanted in [f"{name}-markers", name]:
-        inlets.append(
-            pylsl.StreamInlet(pylsl.resolve_byprop("name", wanted, timeout=120)[0])
-        )
+        inlets.append(pylsl.StreamInlet(pylsl.resolve_byprop("name", wanted, timeout=120)[0]))
         inlets[-1].open_stream(60)
     marker_inlet, inlet = inlets
     info = inlet.info(60)
@@ -117,18 +113,13 @@ def buttons(name):
 
 
 def idle():
-    outlets = [
-        publish("Twin", [("Cz", "uV", "EEG")], source_id=side)
-        for side in ["left", "right"]
-    ]
+    outlets = [publish("Twin", [("Cz", "uV", "EEG")], source_id=side) for side in ["left", "right"]]
     outlets.append(publish_markers("Buttons"))
     say("ready")
     sys.stdin.read()
 
 
 if __name__ == "__main__":
-    assert os.path.isfile(os.environ["LSLAPICFG"]), (
-        "LSL needs its settings for loopback"
-    )
+    assert os.path.isfile(os.environ["LSLAPICFG"]), "LSL needs its settings for loopback"
     roles = {role.__name__: role for role in [ramp, replay, read, buttons, idle]}
     roles[sys.argv[1]](*sys.argv[2:])

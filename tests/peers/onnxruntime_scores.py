@@ -10,13 +10,9 @@ import onnxruntime
 def main():
     model, path, samples = sys.argv[1:]
     windows = np.fromfile(path, "<f4").reshape(-1, 1, int(samples)).astype(float)
-    windows = (windows - windows.mean(-1, keepdims=True)) / windows.std(
-        -1, keepdims=True
-    )
+    windows = (windows - windows.mean(-1, keepdims=True)) / windows.std(-1, keepdims=True)
     session = onnxruntime.InferenceSession(model)
-    (scores,) = session.run(
-        None, {session.get_inputs()[0].name: windows.astype(np.float32)}
-    )
+    (scores,) = session.run(None, {session.get_inputs()[0].name: windows.astype(np.float32)})
     json.dump(scores.ravel().tolist(), sys.stdout)
 
 

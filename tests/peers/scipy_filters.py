@@ -17,25 +17,19 @@ def from_rest(sections, samples):
 def bandpass(samples, rate, order, low_hz=None, high_hz=None):
     kind = "band" if low_hz and high_hz else "high" if low_hz else "low"
     corners = [low_hz, high_hz] if kind == "band" else low_hz or high_hz
-    return from_rest(
-        signal.butter(order, corners, kind, fs=rate, output="sos"), samples
-    )
+    return from_rest(signal.butter(order, corners, kind, fs=rate, output="sos"), samples)
 
 
 def notch(samples, rate, mains_hz, width_hz):
     centres = np.arange(mains_hz, rate / 2, mains_hz)
-    sections = [
-        np.concatenate(signal.iirnotch(hz, hz / width_hz, fs=rate)) for hz in centres
-    ]
+    sections = [np.concatenate(signal.iirnotch(hz, hz / width_hz, fs=rate)) for hz in centres]
     return from_rest(np.array(sections), samples)
 
 
 def resample(samples, rate, rate_hz):
     """`resample_poly`'s filter, left causal."""
     up, down = (Fraction(str(rate_hz)) / Fraction(str(rate))).as_integer_ratio()
-    taps = up * signal.firwin(
-        20 * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 5)
-    )
+    taps = up * signal.firwin(20 * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 5))
     changes = signal.upfirdn(taps, samples - samples[0], up, down, axis=0)
     return samples[0] + changes[: len(samples) * up // down]
 
