@@ -10,7 +10,8 @@ use crate::{simulate, words};
 fn the_archive_runs_every_shipped_graph_from_its_own_libraries() {
     let work = Workspace::new();
     let mut pack = Command::new(project("packaging/archive"));
-    pack.arg("--from").arg(program().parent().unwrap()).arg("--out").arg(work.path(""));
+    pack.arg("--from").arg(program().parent().unwrap());
+    pack.args(["--no-zenoh", "--out"]).arg(work.path(""));
     let archive = Running::start(pack.env("SALTUS_GZIP_LEVEL", "1")).wait().success().stdout;
     std::fs::create_dir(work.path("opt")).unwrap();
     let mut unpack = Command::new("tar");
