@@ -61,9 +61,9 @@ impl Outlet {
         };
         let _queryable = session.declare_queryable(self.key.clone()).callback(answer).wait()?;
         // Were it to block, one slow station would stall the router, and with it every detector.
+        // Nor is it express: a queue then holds two payloads, and a busy core would lose the next.
         let publisher = session.declare_publisher(self.key.clone());
-        let publisher =
-            publisher.congestion_control(CongestionControl::Drop).express(true).wait()?;
+        let publisher = publisher.congestion_control(CongestionControl::Drop).wait()?;
         let flag = is_heard.clone();
         let listener = publisher.matching_listener();
         let listener = listener.callback(move |now| flag.store(now.matching(), Ordering::Release));

@@ -206,6 +206,9 @@ impl Subscribe {
                 (mail.refused, mail.refusal) = (mail.refused + 1, cause);
             }
         }
+        if state.reception.misfit().is_some() {
+            state.sequencer.let_go();
+        }
         if mail.refused > 0 {
             let before = state.refused;
             state.refused += mail.refused;

@@ -36,6 +36,11 @@ impl Sequencer {
         self.sender.is_none() || !self.waiting.is_empty()
     }
 
+    /// Lets another sender take over at once.
+    pub fn let_go(&mut self) {
+        self.heard = None;
+    }
+
     /// Appends to `ready` what can now be used. A sender's description comes before all else of it.
     pub fn take(&mut self, mut message: Message, now: Instant, ready: &mut Vec<Message>) {
         let is_recent = |heard: Option<Instant>| heard.is_some_and(|at| now - at < STILL_THERE);

@@ -99,8 +99,8 @@ fn a_restarted_bedside_is_a_new_recording_and_hears_only_of_its_own_seizures() {
     let first_id = ward.files.wait_for_event("server", "recording", 1)["recording"].take();
     for out in ["server", "station"] {
         let recording = ward.wait_for(out, "recording", |event| event["recording"] != first_id);
-        let offset_s = number(&recording, "offset_s");
-        let absence = ward.wait_for(out, "absence", |event| number(event, "onset") > offset_s);
+        let [offset_s, joined_s] = ["offset_s", "onset"].map(|field| number(&recording, field));
+        let absence = ward.wait_for(out, "absence", |event| number(event, "onset") > joined_s);
         let onset_s = number(&absence, "onset") - offset_s;
         assert!((onset_s - expected[0][0].as_f64().unwrap()).abs() < 1e-6, "{out}: {absence}");
         assert_ne!(ward.files.events_of(out, "absence")[0]["ongoing"], true, "{out}");
