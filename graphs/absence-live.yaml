@@ -9,10 +9,24 @@ vars:
     default: models/absence.onnx
   prompt: {help: WAV file of the spoken command, default: prompts/en.wav}
   device: {help: Sound device, default: null}
+  gate_threshold:
+    help: Score of the channels' common waveform above which each channel is scored
+    default: 0.2
+  channel_threshold: {help: Score above which a channel votes for a seizure, default: 0.7}
+  share: {help: Share of the live channels that begins a seizure at once, default: 0.6}
+  channels: {help: Channels to watch; every EEG channel if left out, default: null}
 nodes:
   eeg:
     type: lsl_source
     params: {name: "${input}", source_id: "${source_id}", wait_s: "${wait_s}"}
   record: {type: edf_sink, input: eeg, params: {path: recording.edf}}
-  detect: {graph: parts/absence.yaml, input: eeg, params: {model: "${model}"}}
+  detect:
+    graph: parts/absence.yaml
+    input: eeg
+    params:
+      model: "${model}"
+      gate_threshold: "${gate_threshold}"
+      channel_threshold: "${channel_threshold}"
+      share: "${share}"
+      channels: "${channels}"
   prompt: {type: audio_trigger, input: detect, params: {clips: ["${prompt}"], device: "${device}"}}

@@ -12,6 +12,7 @@ vars:
     default: 0.2
   channel_threshold: {help: Score above which a channel votes for a seizure, default: 0.7}
   share: {help: Share of the live channels that begins a seizure at once, default: 0.6}
+  channels: {help: Channels to watch; every EEG channel if left out, default: null}
 nodes:
   eeg: {type: file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}}
   record: {type: edf_sink, input: eeg, params: {path: recording.edf}}
@@ -23,4 +24,5 @@ nodes:
       gate_threshold: "${gate_threshold}"
       channel_threshold: "${channel_threshold}"
       share: "${share}"
+      channels: "${channels}"
   prompt: {type: audio_trigger, input: detect, params: {clips: ["${prompt}"]}}

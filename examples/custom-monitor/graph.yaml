@@ -3,11 +3,12 @@ version: 1
 help: A monitor for a headband with four frontal electrodes, which keeps a clip of each seizure.
 vars:
   input: {help: Recording to read}
+  rate_hz: {help: Sampling rate of a text file that does not state it, default: null}
   mains_hz: {help: The mains frequency, default: 50}
   threshold: {help: Score above which a channel votes for a seizure, default: 0.7}
   language: {help: "Language of the prompt: en or ru", default: en}
 nodes:
-  eeg: {type: file_source, params: {path: "${input}"}}
+  eeg: {type: file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}}
   record: {type: edf_sink, input: eeg, params: {path: recording.edf}}
 
   frontal: {type: montage, input: eeg, params: {channels: [Fp1, Fp2, F3, F4]}}

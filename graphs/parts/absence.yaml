@@ -9,13 +9,15 @@ vars:
     default: 0.2
   channel_threshold: {help: Score above which a channel votes for a seizure, default: null}
   share: {help: Share of the live channels that begins a seizure at once, default: null}
+  channels: {help: Channels to watch; every EEG channel if left out, default: null}
   kind: {help: "Kind of the events; only `absence` counts as a seizure", default: absence}
 inputs: [eeg]
 outputs: {events: vote}
 nodes:
-  montage: {type: montage, input: eeg}
+  montage: {type: montage, input: eeg, params: {channels: "${channels}"}}
+  bridge: {type: bridge, input: montage}
   # The rate, the band and the window's length are those that the network was trained on.
-  resample: {type: resample, input: montage, params: {rate_hz: 250}}
+  resample: {type: resample, input: bridge, params: {rate_hz: 250, least_hz: 40}}
   bandpass: {type: bandpass, input: resample, params: {low_hz: 1, high_hz: 25, order: 4}}
   window: {type: window, input: bandpass, params: {length_s: 6, hop_s: 0.5}}
   # A plain mean cancels on average-referenced and bipolar recordings.

@@ -8,7 +8,7 @@ nodes:
   montage: {type: montage, input: eeg}
   # One rate makes the cost and the thresholds the same for every recording. It also removes the
   # mains' multiples, so two notches are enough.
-  resample: {type: resample, input: montage, params: {rate_hz: 128}}
+  resample: {type: resample, input: montage, params: {rate_hz: 128, least_hz: 40}}
   notch_50: {type: notch, input: resample, params: {mains_hz: 50, width_hz: 4}}
   notch_60: {type: notch, input: notch_50, params: {mains_hz: 60, width_hz: 4}}
   # Eight poles on each edge make the published order of 16.

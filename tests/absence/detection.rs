@@ -172,3 +172,33 @@ nodes:
         assert!((number(absence, "duration") - 25.0).abs() < 1.5, "{absence}");
     }
 }
+
+/// A minute with an absence at 30 s, and a dropout every 4 s from 8 s to 40 s.
+fn run_with_dropouts(dropout_s: f64) -> Workspace {
+    let (work, dropouts) = (Workspace::new(), (8..=40).step_by(4).collect::<Vec<_>>());
+    let patient = json!({
+        "duration_s": 60, "absences_at_s": [30], "dropouts_at_s": dropouts, "dropout_s": dropout_s
+    });
+    let nodes = json!({
+        "eeg": {"type": "simulated_amplifier", "params": patient},
+        "detect": {"graph": "saltus:parts/absence.yaml", "input": "eeg"},
+    });
+    work.write("graph.yaml", json!({"version": 1, "nodes": nodes}).to_string());
+    work.saltus(["run", "graph.yaml", "--speed", "max", "--out", "out"]).success();
+    work
+}
+
+#[test]
+fn a_link_that_keeps_losing_a_few_samples_does_not_blind_the_detector() {
+    let work = run_with_dropouts(0.05);
+    let count = |kind| work.events_of("out", kind).len();
+    assert_eq!(["gap", "absence", "fault"].map(count), [9, 1, 0]);
+}
+
+#[test]
+fn gaps_that_keep_the_window_from_filling_are_one_fault_for_as_long_as_they_do() {
+    let faults = run_with_dropouts(0.5).events_of("out", "fault");
+    let [fault] = &faults[..] else { panic!("{faults:?}") };
+    let end_s = number(fault, "onset") + number(fault, "duration");
+    assert!(number(fault, "onset") < 9.1 && (46.5..47.1).contains(&end_s), "{fault}");
+}

@@ -106,11 +106,11 @@ nodes:
         .says(r#"kind = "a\nb\u001b[2J""#);
     view("--mermaid")
         .says("flowchart TD\n    n0[\"end<br>simulated_amplifier\"]")
-        .says("n4 -->|\"frames, #91;4, 1500#93; at 2 Hz\"| n5")
-        .says("n0 -.->|\"from truth<br>events\"| n7");
+        .says("n5 -->|\"frames, #91;4, 1500#93; at 2 Hz\"| n6")
+        .says("n0 -.->|\"from truth<br>events\"| n8");
     view("--dot")
-        .says(r#"n4 [label="node/window\nwindow"];"#)
-        .says(r#"n4 -> n5 [label="frames, [4, 1500] at 2 Hz"];"#);
+        .says(r#"n5 [label="node/window\nwindow"];"#)
+        .says(r#"n5 -> n6 [label="frames, [4, 1500] at 2 Hz"];"#);
 }
 
 #[test]

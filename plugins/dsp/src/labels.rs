@@ -50,8 +50,9 @@ const WORDS: [(Kind, &str); 5] = [
     ),
 ];
 
-const ROWS: [&str; 14] =
-    ["Fp", "AF", "F", "FT", "FC", "T", "C", "TP", "CP", "P", "PO", "O", "I", "Sp"];
+/// Those of the 10-10 system, then those that the 10-5 system puts between them.
+const ROWS: &str = "Fp AF F FT FC T C TP CP P PO O I Sp \
+    AFp AFF FFT FFC FTT FCC TTP CCP TPP CPP PPO POO OI";
 const EARS: [&str; 4] = ["A1", "A2", "M1", "M2"];
 const RENAMED: [(&str, &str); 4] = [("T3", "T7"), ("T4", "T8"), ("T5", "P7"), ("T6", "P8")];
 /// This many labels that differ only in their number are a cap or a grid, as `A1` to `A32`.
@@ -120,9 +121,10 @@ fn electrode(word: &str) -> Option<String> {
     if let Some((_, modern)) = RENAMED.iter().find(|(old, _)| *old == word) {
         return Some((*modern).to_owned());
     }
-    ROWS.iter().find_map(|row| {
+    ROWS.split(' ').find_map(|row| {
         let place = word.strip_prefix(&row.to_uppercase())?;
-        let known = place == "Z" || (1..=10).any(|number| place == number.to_string());
+        let column = place.strip_suffix('H').unwrap_or(place);
+        let known = place == "Z" || (1..=10).any(|number| column == number.to_string());
         known.then(|| format!("{row}{}", place.to_lowercase()))
     })
 }
@@ -168,7 +170,8 @@ mod tests {
 
     #[test]
     fn spellings_of_an_electrode_agree() {
-        let cases: [(&str, &[&str]); 4] = [
+        let cases: [(&str, &[&str]); 5] = [
+            ("FFC1h", &["FFC1h", "EEG FFC1H-REF"]),
             ("Fp1", &["EEG Fp1-REF", "FP1", "fp1.", "EEG FP1-LE", "EEGFp1", "ЭЭГ Fp1", "Fp1-A1"]),
             ("T7", &["T3", "EEG T7", "POL T3-AVG", "Т3"]),
             ("C3", &["C3:M2", "C3A2", "C3_M2", "C3..", "С3-А2"]),

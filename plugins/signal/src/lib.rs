@@ -1,6 +1,7 @@
 //! Nodes that select, filter and cut signals.
 
 mod average;
+mod bridge;
 mod filter;
 mod gain;
 mod montage;
@@ -9,6 +10,7 @@ mod window;
 
 saltus_sdk::export!(
     montage::Montage,
+    bridge::Bridge,
     gain::Gain,
     filter::Bandpass,
     filter::Notch,

@@ -102,7 +102,19 @@ impl Node for Montage {
         let is_used = |c| {
             common.contains(&c) || derivations.iter().any(|d| d.plus == c || d.minus == Some(c))
         };
-        let left_out = (0..width).filter(|&c| !is_used(c)).map(|c| cap.labels[c].into()).collect();
+        let left_out: Vec<String> =
+            (0..width).filter(|&c| !is_used(c)).map(|c| cap.labels[c].into()).collect();
+        let is_unknown = |label: &&String| {
+            labels::Label::parse(label).kind == labels::Kind::Unknown
+                && !params.exclude.contains(label)
+        };
+        let unknown: Vec<_> = left_out.iter().filter(is_unknown).collect();
+        if params.channels.is_empty() && !unknown.is_empty() {
+            setup.warn(format!(
+                "labels that are not known as EEG are left out: {unknown:?}; to keep any, list \
+                 all that are wanted in `channels`"
+            ));
+        }
         let unchanged = common.is_empty() && derivations.iter().copied().eq((0..width).map(alone));
         Ok((Self { width, derivations, common, unchanged, left_out }, ()))
     }
@@ -227,6 +239,9 @@ impl Cap<'_> {
 
     fn listing(&self) -> String {
         const SHOWN: usize = 32;
+        if self.labels.is_empty() {
+            return format!("`{}` has no channels", self.source);
+        }
         let names: Vec<_> =
             self.labels.iter().take(SHOWN).map(|label| format!("{label:?}")).collect();
         let more = if self.labels.len() > SHOWN { " and more" } else { "" };

@@ -12,6 +12,9 @@ params! {
         /// the delay. A longer filter keeps more of the band just below half that rate.
         #[param(default = 10, min = 2, max = 100)]
         half_length: usize,
+        /// A slower signal is refused, since it lacks what the nodes after this one look for.
+        #[param(min = 0, unit = "Hz")]
+        least_hz: Option<f64>,
     }
 }
 
@@ -39,6 +42,11 @@ impl Node for Resample {
     fn new(params: ResampleParams, setup: &mut Setup) -> Result<(Self, ResamplerState)> {
         let input = setup.input("in")?;
         let (old, new, width) = (input.rate, Rate::from_hz(params.rate_hz)?, input.width());
+        if let Some(least_hz) = params.least_hz.filter(|least_hz| old.hz() < *least_hz) {
+            let source = setup.source_of("in");
+            let message = format!("needs {least_hz} Hz or more, but `{source}` gives {old}");
+            return Err(Error::new(message).at_input("in"));
+        }
         let ratio = new.scaled(old.denominator(), old.numerator())?;
         let resampler =
             Resampler::new(ratio.numerator(), ratio.denominator(), params.half_length, width)

@@ -1,12 +1,14 @@
 //! The `channel_vote` node.
 
 mod rule;
+mod sight;
 #[cfg(test)]
 mod tests;
 
 use rule::{Change, Episode, Rule, Tracker};
 use saltus_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
+use sight::Sight;
 
 /// Turns scores into seizures.
 pub struct ChannelVote {
@@ -21,19 +23,18 @@ pub struct State {
     /// The kind under which the present seizure began. Its end must have the same one, though
     /// the parameter may have been edited since.
     open_kind: String,
-    /// Whether the fault that no channel is live has been raised.
-    blind: bool,
-    has_scores: bool,
+    sight: Sight,
 }
 
 impl ChannelVote {
     fn event(&self, state: &State, seizure: &Episode) -> Event {
         let voters = self.labels.iter().zip(&seizure.voted).filter(|(_, voted)| **voted);
         let confidence = (f64::from(seizure.confidence).clamp(0.0, 1.0) * 1e3).round() / 1e3;
-        Event::new(&state.open_kind, seizure.onset)
+        let event = Event::new(&state.open_kind, seizure.onset)
             .until(seizure.end)
             .confidence(confidence)
-            .channels(voters.map(|(label, _)| label))
+            .channels(voters.map(|(label, _)| label));
+        if seizure.is_onset_unseen { event.with("onset_unseen", true) } else { event }
     }
 
     /// Ends a seizure because the scores stop at `end`.
@@ -55,14 +56,15 @@ impl Node for ChannelVote {
             "channel_vote",
             "Declares a seizure when enough channels score high. One seizure is one event, told \
              as soon as it begins. Dead channels do not count, and a fault is raised while no \
-             channel is live.",
+             channel is live, or the window fills again after a gap.",
         )
         .input("in", Kind::Frames, "One score from 0 to 1 per channel; NaN for a dead channel.")
         .output(
             "events",
             Kind::Events,
             "Seizures, with the channels that voted and their highest mean score as confidence. \
-             `cut_off` marks one that was going on at a gap or at the end of the signal.",
+             `cut_off` marks one that was going on at a gap or at the end of the signal, and \
+             `onset_unseen` one that was going on at the first score after a gap or the start.",
         )
     }
 
@@ -89,17 +91,7 @@ impl Node for ChannelVote {
         let input = io.input("in");
         for (row, scores) in input.values().chunks_exact(self.labels.len()).enumerate() {
             let known_at = input.known_at(row);
-            let blind = !scores.iter().any(|score| score.is_finite());
-            match (state.blind, blind) {
-                (false, true) => {
-                    let text = "every EEG channel is flat or dead, so no seizure can be detected";
-                    io.fault(text, known_at);
-                }
-                (true, false) => io.recovered(known_at),
-                _ => {}
-            }
-            (state.blind, state.has_scores) = (blind, true);
-
+            state.sight.note_scores(scores, known_at, io);
             let event = match state.tracker.step(&self.rule, scores, input.end_of(row)) {
                 Some(Change::Began(seizure)) => {
                     state.open_kind.clone_from(&self.rule.kind);
@@ -116,14 +108,13 @@ impl Node for ChannelVote {
     fn gap(&mut self, state: &mut State, io: &mut Io) -> Result<AfterGap> {
         let input = io.input("in");
         self.cut_off(state, io, input.start_of(0), input.gap_known_at());
+        state.sight.note_gap(&input, io);
         // A raised fault must outlive the gap, or it could never be ended.
         Ok(AfterGap::KeepState)
     }
 
     fn finish(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
-        if !state.has_scores {
-            io.warn("no seizure could be detected: the signal never filled a whole window");
-        }
+        state.sight.finish(io);
         self.cut_off(state, io, io.until(), io.now());
         Ok(())
     }

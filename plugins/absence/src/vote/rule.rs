@@ -51,6 +51,8 @@ pub struct Episode {
     pub confidence: f32,
     /// For each channel, whether it has voted.
     pub voted: Vec<bool>,
+    /// Whether the scores were up from the first one on, so that it may have begun sooner.
+    pub is_onset_unseen: bool,
     is_seizure: bool,
     last_held: Time,
     /// When the present unbroken run of `lasting_share` votes started.
@@ -70,11 +72,14 @@ pub struct Tracker {
     episode: Option<Episode>,
     /// The end of the last seizure, before which no onset is dated.
     last_end: Time,
+    /// Whether the step before had scores.
+    was_scoring: bool,
 }
 
 impl Tracker {
     /// Takes the scores of the windows that end at `now`. A dead channel's is not finite.
     pub fn step(&mut self, rule: &Rule, scores: &[f32], now: Time) -> Option<Change> {
+        let was_scoring = std::mem::replace(&mut self.was_scoring, true);
         let live = || scores.iter().filter(|score| score.is_finite());
         let above = |threshold| live().filter(|&&score| score > threshold).count();
         let reaches =
@@ -94,6 +99,7 @@ impl Tracker {
             end: now,
             confidence: 0.0,
             voted: Vec::new(),
+            is_onset_unseen: !was_scoring,
             is_seizure: false,
             last_held: now,
             lasting_since: None,
@@ -125,6 +131,7 @@ impl Tracker {
     /// Like [`Tracker::end`] when the scores stop at `at`: a seizure that was still going on is
     /// taken to last until then.
     pub fn cut_off(&mut self, at: Time, step: Time) -> Option<(Episode, bool)> {
+        self.was_scoring = false;
         let mut seizure = self.end()?;
         let going_on = at - seizure.last_held <= step;
         if going_on {

@@ -102,6 +102,14 @@ fn a_gap_and_the_end_of_the_signal_cut_a_seizure_off() {
 }
 
 #[test]
+fn a_seizure_that_is_there_at_the_first_score_has_an_unseen_onset() {
+    let node = run(&[(3, [1.0; 3]), (9, [0.0; 3]), (3, [1.0; 3])]);
+    let events = node.output("events").events();
+    let unseen: Vec<_> = events.iter().map(|e| e.fields.contains_key("onset_unseen")).collect();
+    assert_eq!(unseen, [true, false]);
+}
+
+#[test]
 fn a_signal_too_short_to_score_is_not_passed_off_as_free_of_seizures() {
     let mut node = vote(3).start().unwrap();
     node.feed_gap("in", 8);

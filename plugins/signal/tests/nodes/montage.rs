@@ -1,4 +1,4 @@
-use crate::{output, refusal, signal};
+use crate::{node, output, refusal, signal};
 use saltus_test_support::{Value, json};
 
 const LABELS: [&str; 7] = ["EEG FP1-REF", "ECG", "EEG F7-REF", "T3", "A1", "A2", "Status"];
@@ -17,6 +17,16 @@ fn it_keeps_the_eeg_channels_unless_told_otherwise() {
         json!({"channels": ["ECG", "T7", "T3-Fp1"]}),
         &[("ECG", 900.0), ("T3", 60.0), ("T7-Fp1", 50.0)],
     );
+}
+
+#[test]
+fn it_warns_of_labels_that_it_leaves_out_without_knowing_them() {
+    let warnings = |labels: &[&str]| {
+        let montage = node("montage", json!({}), &signal(250.0, labels)).start().unwrap();
+        montage.declared().warnings.concat()
+    };
+    assert!(warnings(&["Ch1", "Ch2", "Cz", "ECG"]).contains(r#"["Ch1", "Ch2"]"#));
+    assert_eq!(warnings(&LABELS), "");
 }
 
 #[test]

@@ -9,8 +9,9 @@ fn noise(count: usize) -> Vec<f32> {
     (0..count).map(|_| 500.0 + 100.0 * random.f32()).collect()
 }
 
-fn cases() -> [(&'static str, Value); 10] {
+fn cases() -> [(&'static str, Value); 11] {
     [
+        ("bridge", json!({})),
         ("montage", json!({"reference": "average"})),
         ("gain", json!({"factor": -3})),
         ("bandpass", json!({"low_hz": 1, "high_hz": 25})),
@@ -96,6 +97,26 @@ fn a_window_holds_the_samples_up_to_its_end_and_is_never_padded() {
     assert_eq!(windows.gaps, [(0..2, Gap::WarmUp), (4..5, Gap::Lost), (5..7, Gap::WarmUp)]);
     assert_eq!(windows.values[20..30], [1.0, 2.0, 3.0, 4.0, 5.0, -1.0, -2.0, -3.0, -4.0, -5.0]);
     assert_eq!(windows.values[70..75], [11.0, 12.0, 13.0, 14.0, 15.0]);
+}
+
+#[test]
+fn the_bridge_fills_short_gaps_as_far_as_real_samples_have_earned_it() {
+    let input = signal(100.0, &["Cz"]);
+    let mut node = node("bridge", json!({}), &input).start().unwrap();
+    for (level, real, lost) in [(1.0, 200, 3), (2.0, 200, 15), (3.0, 20, 5)] {
+        feed(&mut node, &input, &vec![level; real]);
+        node.feed_gap("in", lost);
+    }
+    node.finish().unwrap();
+    let bridged = node.output("out");
+    assert_eq!(bridged.gaps, [(413..418, Gap::Lost), (440..443, Gap::Lost)]);
+    assert_eq!(bridged.values[199..204], [1.0, 1.0, 1.0, 1.0, 2.0]);
+}
+
+#[test]
+fn a_signal_slower_than_the_method_needs_is_refused() {
+    let params = json!({"rate_hz": 250, "least_hz": 40});
+    assert!(refusal("resample", params, &signal(16.0, &["Cz"])).message.contains("40 Hz or more"));
 }
 
 #[test]
