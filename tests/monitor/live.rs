@@ -126,6 +126,28 @@ fn a_failed_detector_a_dead_script_and_a_lost_signal_each_raise_a_banner() {
 
 #[needs(python, browser)]
 #[test]
+fn a_detector_that_cannot_see_or_has_been_removed_never_shows_as_monitoring() {
+    let work = Workspace::new();
+    let dropouts: Vec<_> = (12..600).step_by(5).collect();
+    let trouble = format!("absences_at_s: [8], absence_s: 9, dropouts_at_s: {dropouts:?}");
+    let graph = patient(&format!("{trouble}, dropout_s: 0.5"));
+    let (mut browser, served) = watch(&work, &graph, &["--speed", "2"]);
+    browser.sees(".banner.past", "end not seen");
+    browser.sees(".banner.fault", "NOT MONITORING");
+    browser.sees(".banner.fault", "fill again");
+
+    let is_kept = |line: &&str| !line.contains("detect");
+    work.write("graph.yaml", graph.lines().filter(is_kept).collect::<Vec<_>>().join("\n"));
+    browser.wait_until("calmBanner()[0] === 'plain'");
+    served.run.interrupt().success();
+    work.saltus(["report", "out"]).success();
+    browser.go(&format!("file://{}", work.path("out/report.html").display()));
+    browser.sees(".notice", "detector was removed");
+    browser.sees(".episode .head", "≥");
+}
+
+#[needs(python, browser)]
+#[test]
 fn in_a_ward_the_banner_names_the_patient_and_the_response_goes_to_their_file_alone() {
     let work = Workspace::new();
     let graph = "version: 1

@@ -111,6 +111,7 @@ impl Node for Trigger {
             let next = turn.prompts % self.clips.len();
             self.player = Some(Player::start(&self.settings.device, self.clips.clone(), next)?);
             self.watch_device(io);
+            io.report("mute", self.mute);
         }
         Ok(())
     }
@@ -201,7 +202,9 @@ impl Trigger {
             (None, true) => io.warn("the sound device works now, and prompts will be spoken"),
             _ => {}
         }
-        self.mute = problem.is_some();
+        if std::mem::replace(&mut self.mute, problem.is_some()) != problem.is_some() {
+            io.report("mute", self.mute);
+        }
     }
 }
 

@@ -154,6 +154,7 @@ impl Lyapunov {
                 state.judged += cell.samples * u64::from(verdict.threshold.is_some());
                 state.flagged += cell.samples * u64::from(verdict.epileptiform);
                 Event::new("lyapunov_segment", onset)
+                    .with("row", channel)
                     .with("lambda", lambda)
                     .with("smoothed", verdict.smoothed)
                     .with("threshold", verdict.threshold)

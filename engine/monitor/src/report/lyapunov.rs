@@ -1,5 +1,7 @@
 //! Turns `lyapunov_segment` events into a map of channels against time.
 
+use std::collections::BTreeMap;
+
 use serde_json::{Value, json};
 
 use super::log::Line;
@@ -12,9 +14,9 @@ struct Segment {
     is_epileptiform: bool,
 }
 
-/// Each channel's label and segments.
+/// Each channel's segments, by its patient, row and label.
 #[derive(Default)]
-pub(super) struct Segments(Vec<(String, Vec<Segment>)>);
+pub(super) struct Segments(BTreeMap<(Option<u64>, Option<u64>, String), Vec<Segment>>);
 
 impl Segments {
     pub fn add(&mut self, line: &Line) {
@@ -22,11 +24,7 @@ impl Segments {
         let Some(lambda) = field("lambda").as_f64() else { return };
         let channel = field("channels")[0].as_str().unwrap_or_default();
         let label = line.patient().map_or(channel.into(), |number| format!("{number}: {channel}"));
-        let row = self.0.iter().position(|(known, _)| *known == label).unwrap_or_else(|| {
-            self.0.push((label, Vec::new()));
-            self.0.len() - 1
-        });
-        self.0[row].1.push(Segment {
+        self.0.entry((field("patient").as_u64(), field("row").as_u64(), label)).or_default().push(Segment {
             onset_s: line.onset,
             end_s: line.end(),
             lambda: lambda as f32,
@@ -39,7 +37,7 @@ impl Segments {
         let rate_hz = OVERVIEW_COLUMNS as f64 / length_s;
         let column = |time_s: f64| ((time_s * rate_hz).round() as usize).min(OVERVIEW_COLUMNS);
         let (mut means, mut flags) = (Vec::new(), Vec::new());
-        for (_, segments) in &self.0 {
+        for segments in self.0.values() {
             let mut sums = vec![(0.0, 0.0); OVERVIEW_COLUMNS];
             let mut flagged = vec![0.0; OVERVIEW_COLUMNS];
             for segment in segments {
@@ -52,12 +50,12 @@ impl Segments {
             means.push(sums.iter().map(|(sum, count)| sum / count).collect());
             flags.push(flagged);
         }
-        let all = || self.0.iter().flat_map(|(_, segments)| segments);
+        let all = || self.0.values().flatten();
         let seconds = |segment: &Segment| segment.end_s - segment.onset_s;
         let flagged_s: f64 = all().filter(|segment| segment.is_epileptiform).map(seconds).sum();
         (!self.0.is_empty()).then(|| {
             json!({
-                "labels": self.0.iter().map(|(label, _)| label).collect::<Vec<_>>(),
+                "labels": self.0.keys().map(|(.., label)| label).collect::<Vec<_>>(),
                 "flagged_share": flagged_s / all().map(seconds).sum::<f64>(),
                 "lambda": packing::series(0.0, rate_hz, means.iter().map(|row| (row, 1e-4))),
                 "flags": packing::series(0.0, rate_hz, flags.iter().map(|row| (row, 1.0))),

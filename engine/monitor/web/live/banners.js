@@ -27,8 +27,8 @@ function seizureBanners() {
   if (!recent.length) return [];
   const last = recent.at(-1);
   // A detector that stops cannot tell that the seizure did.
-  const isCut = last.interrupted;
-  const text = `It began at ${run.clock.time(last.onset)} and lasted ${isCut ? "at least " : ""}${duration(last.duration)}`;
+  const isCut = last.interrupted || last.cut_off;
+  const text = `It began at ${run.clock.time(last.onset)} and lasted ${isPartlySeen(last) ? "at least " : ""}${duration(last.duration)}`;
   return [["past", headline(isCut ? "Seizure, end not seen" : "Seizure ended", [last]), text]];
 }
 
@@ -53,7 +53,9 @@ function faultBanners() {
   const isRecorder = faults.every((fault) =>
     nodesOf(fault).some((node) => node.type === "edf_sink"),
   );
-  const isBlind = faults.some((fault) => fault.affected?.length);
+  const isBlind = faults.some(
+    (fault) => fault.affected?.length || nodesOf(fault).some(isSeizureDetector),
+  );
   let what = isBlind ? "NOT MONITORING" : "FAULT";
   if (isRecorder) what = "RECORDER FAULT";
   if (silent.length) what = "AMPLIFIER FAULT";
@@ -62,15 +64,16 @@ function faultBanners() {
   return [["fault", headline(what, everyone ? [] : named), texts.join(" | ")]];
 }
 
+const isMute = (node) => node.status !== "removed" && node.report?.mute === true;
+
 function calmBanner() {
   const seizures = eventsOf(...run.plan.seizure_kinds);
-  if (!seizures.length && !run.plan.nodes.some(isSeizureDetector)) {
-    return ["plain", "Running", "This graph has no seizure detector that the page knows of"];
+  const last = seizures.length && `Last seizure at ${run.clock.time(seizures.at(-1).onset)}`;
+  if (!run.plan.nodes.some(isSeizureDetector)) {
+    const text = "This graph has no seizure detector that the page knows of";
+    return ["plain", "Running", last ? `${text}. ${last}` : text];
   }
-  const last = seizures.length
-    ? `Last seizure at ${run.clock.time(seizures.at(-1).onset)}`
-    : "No seizure detected so far";
-  return ["calm", "Monitoring", last];
+  return ["calm", "Monitoring", last || "No seizure detected so far"];
 }
 
 /** Each banner as `[style, headline, text]`, the most urgent first. */
@@ -92,6 +95,8 @@ function currentBanners(isPaused) {
   }
   const banners = [...seizureBanners(), ...faultBanners()];
   if (!banners.length) banners.push(calmBanner());
+  if (Object.values(run.status.stats.nodes).some(isMute))
+    banners.push(["mute", "NO SOUND", "Prompts are not spoken"]);
   return isPaused ? [...banners, ["paused", "PAUSED", "Traces are not live"]] : banners;
 }
 

@@ -61,6 +61,6 @@ function moment(time_s) {
 
 /** An event that the run's end or a failure cut short lasted at least that long. */
 function lengthOf(event) {
-  const isCut = event.ongoing || event.interrupted || event.onset + event.duration >= run.length_s;
+  const isCut = event.ongoing || isPartlySeen(event) || event.onset + event.duration >= run.length_s;
   return event.duration > 0 ? `${isCut ? "≥ " : ""}${duration(event.duration)}` : "";
 }

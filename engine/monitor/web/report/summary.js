@@ -38,15 +38,28 @@ function heading() {
   ];
 }
 
+/** The first warnings of the nodes that analyse. Those about files and sound leave the totals true. */
+function doubts() {
+  const isAnalysis = ({ node }) =>
+    !["file_source", "edf_sink", "audio_trigger", undefined].includes(run.stats.nodes[node]?.type);
+  const texts = (run.stats?.warnings ?? []).filter(isAnalysis).map(({ text }) => `Warning: ${text}.`);
+  return [...new Set(texts)].slice(0, 3);
+}
+
 /** What the reader must know before trusting the totals. */
 function notices() {
   const faults = eventsOf("fault");
+  const detectors = nodes.filter(isSeizureDetector);
   const texts = [
+    detectors.length > 0 &&
+      detectors.every((node) => node.status === "removed") &&
+      "The seizure detector was removed during the run. See the changes at the end.",
     run.stats?.complete === false &&
       "This run did not finish: it was killed, or is still going. The report ends where its files do.",
     faults.length &&
       `Monitoring had ${plural(faults.length, "fault")}, lasting ${duration(covered_s(faults))}. Seizures in that time may have been missed.`,
     !faults.length && run.stats?.failed && "A node failed during this run. See the nodes below.",
+    ...doubts(),
     ...run.notes,
   ];
   return texts.filter(Boolean).map((text) => h("p.notice", text));

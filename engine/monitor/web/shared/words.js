@@ -82,7 +82,9 @@ function detailEvent(event) {
     number("peak_hz", (hz) => `up to ${figure(hz)} Hz`),
     event.channels?.length > 4 ? `${event.channels.length} channels` : event.channels?.join?.(", "),
     number("confidence", (confidence) => `confidence ${confidence.toFixed(2)}`),
+    event.onset_unseen && "it may have begun sooner",
     event.interrupted && "its end is unknown: the detector stopped",
+    event.cut_off && "its end is unknown: the signal stopped",
   ];
   return parts.filter(Boolean).join(" · ");
 }
@@ -103,6 +105,9 @@ function concerns(event, patient) {
 
 /** Without a detector, no seizure in the log says nothing about the patient. */
 const isSeizureDetector = (node) => node.type === "channel_vote";
+
+/** Whether an event lasted longer than it was seen to, for all that is known. */
+const isPartlySeen = (event) => event.interrupted || event.cut_off || event.onset_unseen;
 
 /** The samples that a node's inputs have dropped. */
 function dropsInto(id, stats) {

@@ -61,6 +61,7 @@ pub struct ChewingDecision {
     rows: Vec<Row>,
     verdicts: Vec<Option<(Label, Peak)>>,
     scratch: Vec<f32>,
+    liveness: frames::Liveness,
 }
 
 impl ChewingDecision {
@@ -166,6 +167,7 @@ impl Node for ChewingDecision {
             rows: Vec::new(),
             verdicts: Vec::new(),
             scratch: Vec::new(),
+            liveness: Default::default(),
         };
         Ok((node, Default::default()))
     }
@@ -179,6 +181,7 @@ impl Node for ChewingDecision {
             let at = io.inputs("muscle").fold(input.known_at(row), |at, m| at.max(m.known_at(row)));
             let now = self.clock.centre_of(input.index() + row as u64);
             let live = self.judge(peaks, muscle_steps.next().unwrap_or_default());
+            self.liveness.note(live > 0);
             for (label, episodes) in LABELS.into_iter().zip(state.iter_mut()) {
                 let end = now + self.hop;
                 match (self.event(label, live, now, peaks), &mut episodes.open) {
@@ -210,6 +213,7 @@ impl Node for ChewingDecision {
 
     fn finish(&mut self, state: &mut Self::State, io: &mut Io) -> Result<()> {
         state.iter_mut().for_each(|episodes| episodes.close(io, io.now()));
+        self.liveness.warn_if_never(io);
         Ok(())
     }
 }

@@ -56,6 +56,7 @@ pub struct DischargeFinder {
     labels: Vec<String>,
     shortest: u64,
     marks: Vec<Mark>,
+    liveness: frames::Liveness,
 }
 
 impl DischargeFinder {
@@ -151,6 +152,7 @@ impl Node for DischargeFinder {
             labels: input.labels().map(String::from).collect(),
             shortest: input.rate.steps_in(shortest_s) as u64,
             marks: Vec::new(),
+            liveness: Default::default(),
         };
         Ok((node, State::default()))
     }
@@ -162,6 +164,7 @@ impl Node for DischargeFinder {
             state.started = true;
         }
         for (row, points) in input.values().as_chunks().0.chunks(self.labels.len()).enumerate() {
+            self.liveness.note(points.iter().any(|&p| Point::from_array(p).frequency_hz > 0.0));
             self.finder.push(&mut state.search, points.iter().copied().map(Point::from_array));
             self.settle(state, io, false, input.known_at(row));
         }
@@ -175,6 +178,7 @@ impl Node for DischargeFinder {
 
     fn finish(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
         self.settle(state, io, true, io.now());
+        self.liveness.warn_if_never(io);
         Ok(())
     }
 }

@@ -82,6 +82,22 @@ pub fn warn_if_idle(io: &mut Io, analysed: bool, window_s: f64) {
     }
 }
 
+/// Whether any step so far had a live channel; `None` before the first step.
+#[derive(Default)]
+pub struct Liveness(Option<bool>);
+
+impl Liveness {
+    pub fn note(&mut self, is_live: bool) {
+        *self.0.get_or_insert(false) |= is_live;
+    }
+
+    pub fn warn_if_never(&self, io: &mut Io) {
+        if self.0 == Some(false) && !io.resumed() {
+            io.warn("nothing was analysed: every channel was flat or not a number");
+        }
+    }
+}
+
 /// A figure for an event: to a thousandth, without the noise of a widened f32.
 pub fn figure(value: f32) -> f64 {
     (f64::from(value) * 1e3).round() / 1e3
