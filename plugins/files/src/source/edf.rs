@@ -40,9 +40,10 @@ impl EdfFeed {
                 true => {
                     format!("the signals at {rate} are on the port `other_{number}`: {labels:?}")
                 }
-                false => {
-                    format!("the signals at {rate} are left out: {labels:?}; see `other_rates`")
-                }
+                false => format!(
+                    "the signals at {rate} are left out: {labels:?}; `convert` takes them with \
+                     `take_rate_hz`"
+                ),
             });
         }
         groups.truncate(if params.other_rates { usize::MAX } else { 1 });

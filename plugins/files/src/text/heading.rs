@@ -14,13 +14,15 @@ impl Named {
     pub fn of(label: &str) -> Option<Self> {
         let key = key(label);
         let is = |names: &str| names.split(' ').any(|name| name == key);
-        if is("time times t timestamps datetime elapsed elapsedtime zeit temps время")
-            || key.starts_with("timestamp")
+        if is("t elapsed zeit temps время")
+            || key.starts_with("time")
+            || key.ends_with("time")
             || seconds_per(label).is_some()
         {
             Some(Self::Time)
         } else if label == "#"
             || label == "№"
+            || is("unnamed0 epoch")
             || is("n index idx sample samples sampleindex samplenumber counter row отсчет номер")
         {
             Some(Self::Counter)

@@ -6,6 +6,7 @@
 mod cell;
 mod heading;
 mod lines;
+mod marks;
 mod preamble;
 mod rows;
 mod spread;
@@ -74,6 +75,8 @@ impl Text {
         let measured_hz = timing.as_ref().and_then(Timing::rate_hz);
         let losses = timing.as_ref().map(Timing::losses).unwrap_or_default();
         warnings.extend(survey.warnings(&rows, &losses));
+        let is_told = table.stated_rate_hz.or(hints.rate_hz).is_some();
+        warnings.extend(timing.as_ref().filter(|_| !is_told).and_then(Timing::doubt));
         let rate = choose_rate_hz(table.stated_rate_hz, measured_hz, hints.rate_hz, &mut warnings)
             .and_then(Rate::from_hz);
 
@@ -134,7 +137,8 @@ impl Survey {
             }
             survey.check_limits(row.line)?;
         }
-        timing.map_or(Ok(()), Timing::settle)?;
+        rows.check_marks()?;
+        timing.map_or(Ok(()), Timing::finish)?;
         Ok(survey)
     }
 

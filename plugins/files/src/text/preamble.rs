@@ -103,7 +103,10 @@ impl Sample {
                 "rows such as {:?} may be one number with a decimal comma, or two numbers",
                 rows[0]
             ))
-            .help("add a line of labels, or set `delimiter` to `semicolon` for one or `comma` for two")),
+            .help(
+                "add a line of labels, or run `convert` with `delimiter` set to `semicolon` for one \
+                 or `comma` for two",
+            )),
         }
     }
 

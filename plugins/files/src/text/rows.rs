@@ -7,6 +7,7 @@ use saltus_sdk::{Error, Result};
 
 use super::cell::{Cell, Clock, is_comment};
 use super::lines::Lines;
+use super::marks::Marks;
 use super::table::{Role, Table, Ticks};
 
 /// One instant.
@@ -39,8 +40,7 @@ pub struct Rows {
     pub cut_line: Option<u64>,
     lines: Lines,
     count: u64,
-    /// Each column's decimal mark, once it has shown one.
-    marks: Vec<Option<char>>,
+    marks: Vec<Marks>,
     last_clock_s: f64,
 }
 
@@ -56,7 +56,7 @@ impl Rows {
             cut_line: None,
             lines: Lines::open(path)?,
             count: 0,
-            marks: vec![None; table.columns.len()],
+            marks: vec![Marks::default(); table.columns.len()],
             last_clock_s: 0.0,
         })
     }
@@ -91,6 +91,20 @@ impl Rows {
             return Ok(true);
         }
         Ok(false)
+    }
+
+    /// Refuses a column in which `1,327` would be read as a thousandth of what it seems to be.
+    pub fn check_marks(&self) -> Result<()> {
+        for (number, (column, marks)) in (1..).zip(self.table.columns.iter().zip(&self.marks)) {
+            if let Some(mark) = marks.grouping() {
+                let label = column.label.escape_debug();
+                return Err(Error::new(format!(
+                    "column {number} ({label}): the {mark:?} in its numbers seems to group thousands"
+                ))
+                .help("save the numbers without grouping"));
+            }
+        }
+        Ok(())
     }
 
     /// Gives `false` for a last line that was cut short.
@@ -142,16 +156,12 @@ impl Rows {
     }
 }
 
-fn number(cell: &str, column_mark: &mut Option<char>) -> Result<Option<f64>, &'static str> {
+fn number(cell: &str, marks: &mut Marks) -> Result<Option<f64>, &'static str> {
     match Cell::read(cell) {
         Cell::Missing => Ok(None),
         Cell::Text => Err("is not a number"),
         Cell::Number(value, _) if value.abs() > f64::from(f32::MAX) => Err("is too large"),
-        // One of the two marks would be grouping thousands, and there is no telling which.
-        Cell::Number(_, Some(mark)) if *column_mark.get_or_insert(mark) != mark => {
-            Err("has another decimal mark than the cells above it")
-        }
-        Cell::Number(value, _) => Ok(Some(value)),
+        Cell::Number(value, mark) => marks.note(cell, value, mark).map(|()| Some(value)),
     }
 }
 

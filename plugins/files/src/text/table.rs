@@ -141,6 +141,7 @@ impl<'a> Look<'a> {
         let (rows, numbers) = (self.cells.len(), self.numbers.len());
         match Named::of(label) {
             Some(Named::Marker) if numbers < rows => Role::Notes,
+            Some(Named::Counter) if self.mostly_steps(|step| step >= 0.0) => Role::LeftOut,
             // An occasional value must not turn the rows between into gaps.
             _ if self.words > numbers || 10 * numbers < rows => Role::LeftOut,
             _ => Role::Signal,

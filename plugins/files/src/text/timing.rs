@@ -7,8 +7,12 @@ use super::table::Ticks;
 
 /// How many of the first steps show what an ordinary step is.
 const STUDIED_STEPS: usize = 2000;
-/// A rate from the user overrides one measured from a time column if they agree this closely.
+/// Rates that differ by less than this share are not worth a warning.
 const AGREEMENT: f64 = 0.01;
+/// This many rows with the time of the row before show that the times are rounded.
+const TELLING_STALLS: u64 = 10;
+/// Times without a unit that make a lower rate than this may well be milliseconds.
+const PLAUSIBLE_HZ: f64 = 32.0;
 
 /// From one timed row to the next.
 #[derive(Clone, Copy)]
@@ -25,6 +29,32 @@ impl Step {
     }
 }
 
+/// Rows that repeat the time of the row before, as they do where times are rounded.
+#[derive(Default)]
+struct Stalls {
+    total: u64,
+    longest: u64,
+    present: u64,
+    /// The rows up to the first change of the time, and that change.
+    opening: Option<(u64, f64)>,
+}
+
+impl Stalls {
+    fn note(&mut self, step: &Step) {
+        if step.ticks == 0.0 {
+            (self.total, self.present) = (self.total + step.rows, self.present + step.rows);
+            self.longest = self.longest.max(self.present);
+        } else {
+            self.opening.get_or_insert((self.present + step.rows, step.ticks));
+            self.present = 0;
+        }
+    }
+
+    fn show_rounding(&self) -> bool {
+        self.total >= TELLING_STALLS
+    }
+}
+
 /// Follows the timing column through the file.
 pub struct Timing {
     ticks: Ticks,
@@ -37,6 +67,7 @@ pub struct Timing {
     rows: u64,
     span: f64,
     extremes: (f64, f64),
+    stalls: Stalls,
 }
 
 impl Timing {
@@ -50,6 +81,7 @@ impl Timing {
             rows: 0,
             span: 0.0,
             extremes: (f64::INFINITY, f64::NEG_INFINITY),
+            stalls: Stalls::default(),
         }
     }
 
@@ -69,8 +101,31 @@ impl Timing {
         if self.studied.len() == STUDIED_STEPS { self.settle() } else { Ok(()) }
     }
 
+    /// Judges what is left, and the jumps that came before the rounding of the times showed.
+    pub fn finish(&mut self) -> Result<()> {
+        self.settle()?;
+        for jump in std::mem::take(&mut self.jumps) {
+            if self.is_rounding(&jump) { self.count(jump) } else { self.jumps.push(jump) }
+        }
+        Ok(())
+    }
+
+    /// Whether a step only makes up for rows in which the time stood still.
+    fn is_rounding(&self, step: &Step) -> bool {
+        let most_rows = 1.25 * (self.stalls.longest + step.rows) as f64;
+        let spanned_rows = self.rows.saturating_sub(self.stalls.present) as f64;
+        self.stalls.show_rounding()
+            && (self.span == 0.0 || step.ticks * spanned_rows <= most_rows * self.span)
+    }
+
+    fn count(&mut self, step: Step) {
+        self.rows += step.rows;
+        self.span += step.ticks;
+        self.extremes = (self.extremes.0.min(step.per_row()), self.extremes.1.max(step.per_row()));
+    }
+
     /// Judges the steps that were held back for study.
-    pub fn settle(&mut self) -> Result<()> {
+    fn settle(&mut self) -> Result<()> {
         let mut sizes: Vec<_> = self.studied.iter().map(Step::per_row).collect();
         sizes.sort_by(f64::total_cmp);
         let Some(&median) = sizes.get(sizes.len().saturating_sub(1) / 2) else { return Ok(()) };
@@ -89,11 +144,10 @@ impl Timing {
         if step.per_row() < -jump_ticks / 2.0 {
             return Err(Error::new(format!("line {}: the time runs backwards", step.line)));
         }
-        if step.per_row() <= jump_ticks {
-            self.rows += step.rows;
-            self.span += step.ticks;
-            self.extremes =
-                (self.extremes.0.min(step.per_row()), self.extremes.1.max(step.per_row()));
+        let is_ordinary = step.per_row() <= jump_ticks || self.is_rounding(&step);
+        self.stalls.note(&step);
+        if is_ordinary {
+            self.count(step);
         } else if self.jumps.len() < limits::SEGMENTS {
             self.jumps.push(step);
         } else {
@@ -102,12 +156,32 @@ impl Timing {
         Ok(())
     }
 
+    /// Rounded times tell the rate exactly only from their first change to their last.
+    fn ticks_hz(&self) -> f64 {
+        let Stalls { opening, present, .. } = self.stalls;
+        match opening.filter(|(_, ticks)| self.stalls.show_rounding() && self.span > *ticks) {
+            Some((rows, ticks)) => {
+                self.rows.saturating_sub(rows + present) as f64 / (self.span - ticks)
+            }
+            None => self.rows as f64 / self.span,
+        }
+    }
+
+    /// A warning, if the rate rests on a guess at the times' unit.
+    pub fn doubt(&self) -> Option<String> {
+        let hz =
+            self.rate_hz().filter(|hz| self.ticks == Ticks::Time(None) && *hz < PLAUSIBLE_HZ)?;
+        Some(format!(
+            "times without a unit are taken as seconds, so {hz} Hz; if not, set `rate_hz`"
+        ))
+    }
+
     /// The roundest rate that the times allow, given how coarsely they are written.
     ///
     /// Times without a unit are seconds if that makes at least 2 Hz. Steps of 1 or 4 are more
     /// likely milliseconds, but that would be a guess.
     pub fn rate_hz(&self) -> Option<f64> {
-        let ticks_hz = self.rows as f64 / self.span;
+        let ticks_hz = self.ticks_hz();
         let hz = match self.ticks {
             Ticks::Counter { .. } => return None,
             Ticks::Time(Some(unit_s)) => ticks_hz / unit_s,
@@ -137,8 +211,7 @@ pub fn choose_rate_hz(
     warnings: &mut Vec<String>,
 ) -> Result<f64> {
     let agrees = |a: f64, b: f64| (a / b - 1.0).abs() <= AGREEMENT;
-    let confirmed = given.filter(|&given| measured.is_none_or(|measured| agrees(given, measured)));
-    let hz = stated.or(confirmed).or(measured).ok_or_else(|| {
+    let hz = stated.or(given).or(measured).ok_or_else(|| {
         Error::new("the file does not state its sampling rate, so it needs `rate_hz`")
             .help("pass it, as in `--set rate_hz=256`")
     })?;
@@ -146,7 +219,8 @@ pub fn choose_rate_hz(
         warnings.push(format!("the file's own rate of {hz} Hz is used, not `rate_hz` of {given}"));
     }
     if let Some(measured) = measured.filter(|&measured| !agrees(measured, hz)) {
-        warnings.push(format!("the stated {hz} Hz is used, but the times show {measured} Hz"));
+        let whose = if stated.is_some() { "the stated" } else { "`rate_hz` of" };
+        warnings.push(format!("{whose} {hz} Hz is used, but the times show {measured} Hz"));
     }
     Ok(hz)
 }

@@ -115,6 +115,45 @@ fn rounded_times_give_the_round_rate() {
 }
 
 #[test]
+fn times_with_too_few_digits_give_neither_gaps_nor_a_wrong_rate() {
+    // From 1000 s on, six significant digits are coarser than a sample.
+    let six_digits = |n| format!("{:.5e},1", 990.0 + f64::from(n) / 256.0);
+    let whole_seconds = |hz: i32| table("time,Cz\n", 70..16 * hz, |n| format!("{},1", n / hz));
+    for (text, hz) in [
+        (table("time,Cz\n", 0..9000, six_digits), 256.0),
+        (whole_seconds(256), 256.0),
+        (whole_seconds(5000), 5000.0),
+    ] {
+        let source = open(text, json!({})).unwrap();
+        assert_eq!((source.output("signal").spec.rate.hz(), gaps(&source)), (hz, vec![]));
+    }
+}
+
+#[test]
+fn rate_hz_wins_over_the_times_and_a_guess_at_their_unit_is_told() {
+    let text = table("Time,Cz\n", 0..100, |n| format!("{},1", f64::from(n) / 5.0));
+    assert!(open(&text, json!({})).unwrap().declared().warnings.concat().contains("so 5 Hz"));
+    let told = open(&text, json!({"rate_hz": 5000})).unwrap();
+    assert_eq!(told.output("signal").spec.rate.hz(), 5000.0);
+    assert!(told.declared().warnings.concat().contains("the times show 5 Hz"));
+}
+
+#[test]
+fn other_programs_time_and_index_columns_are_not_signals() {
+    for header in ["Time:250Hz,Epoch,Cz\n", "Time in s,Unnamed: 0,Cz\n", "RelTime,Epoch,Cz\n"] {
+        let text = table(header, 0..100, |n| format!("{},{},1", f64::from(n) / 250.0, n / 32));
+        assert_eq!(labels(&open(text, json!({})).unwrap()), ["Cz"], "{header}");
+    }
+}
+
+#[test]
+fn a_mark_that_groups_thousands_is_not_read_as_a_decimal_one() {
+    let text = "a\tb\n".to_owned() + &"1\t-853\n2\t-1,327\n".repeat(30);
+    assert!(refusal(&text).contains("column 2 (b): the ',' in its numbers seems to group"));
+    assert_eq!(read(text + "3\t2,5\n").output("signal").values[3], -1.327);
+}
+
+#[test]
 fn clock_times_give_the_rate_and_the_start_and_run_past_midnight() {
     let clock = |n: i32| match n < 10 {
         true => format!("23:59:59.{n}"),
