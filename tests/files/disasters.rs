@@ -59,6 +59,26 @@ fn killed_at_50_random_moments_the_recording_opens_and_lacks_at_most_two_seconds
     }
 }
 
+#[test]
+fn results_that_are_deleted_in_mid_run_are_put_back_whole() {
+    let workspace = Workspace::new();
+    recording_with_a_mark_every_tenth_of_a_second(&workspace);
+    let input = "input=source/recording.edf";
+    let run = workspace.start(["run", "convert", "--set", input, "--speed", "5", "--out", "out"]);
+    let wait_for_recording =
+        || wait_for("the recording", || workspace.path("out/recording.edf").exists().then_some(()));
+    wait_for_recording();
+    workspace.wait_for_event("out", "annotation", 30);
+    run.signal(libc::SIGSTOP);
+    wait_for("the deletion", || std::fs::remove_dir_all(workspace.path("out")).ok());
+    run.signal(libc::SIGCONT);
+    wait_for_recording();
+    run.interrupt().success().says("has been put back");
+    let (signal_s, kept) = (workspace.stats("out")["signal_s"].take(), "out/recording.edf");
+    assert!(number(&inspect(&workspace, kept)["duration_s"]) >= number(&signal_s));
+    assert_eq!(workspace.events_of("out", "annotation")[0]["text"], "m0");
+}
+
 /// Runs the absence graph on 100 s of EEG, about 1 MB, by a shell script that takes the command.
 fn detect_under(workspace: &Workspace, shell: &[&str], script: &str) {
     simulate(workspace, "duration_s: 100, absences_at_s: [80]");
@@ -80,7 +100,7 @@ fn assert_kept_and_still_detecting(workspace: &Workspace, out: &str) {
     let recording = inspect(workspace, format!("{out}/recording.edf"));
     assert!(number(&recording["duration_s"]) >= 10.0 && list(&recording["warnings"]).is_empty());
     assert!(
-        String::from_utf8(workspace.read(&format!("{out}/events.tsv"))).unwrap().contains("\tsz_")
+        String::from_utf8(workspace.read(&format!("{out}/events.tsv"))).unwrap().contains("\tsz\t")
     );
 }
 

@@ -24,7 +24,7 @@ pub use header::{Format, Header, Signal, Variant};
 pub use jiff::civil::DateTime;
 pub use read::{Reader, Record, Segment, is_header};
 pub use start::UNKNOWN_START;
-pub use write::{Draft, RecordShape, Writer};
+pub use write::{Draft, RecordShape, Writer, restore_if_deleted};
 
 /// Nanoseconds in a second.
 pub const SECOND_NS: i64 = 1_000_000_000;

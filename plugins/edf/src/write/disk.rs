@@ -56,6 +56,23 @@ impl Draft {
     }
 }
 
+/// If an open file has been deleted, puts a copy of it back at `path`, and gives that copy.
+pub fn restore_if_deleted(mut file: &File, path: &Path) -> io::Result<Option<File>> {
+    #[cfg(unix)]
+    let is_deleted = std::os::unix::fs::MetadataExt::nlink(&file.metadata()?) == 0;
+    #[cfg(not(unix))]
+    let is_deleted = false;
+    // Some network drives count no links at all.
+    if !is_deleted || path.exists() {
+        return Ok(None);
+    }
+    path.parent().map_or(Ok(()), fs::create_dir_all)?;
+    let mut draft = Draft::new(path)?;
+    file.rewind()?;
+    io::copy(&mut file, draft.file())?;
+    draft.publish_new().map(Some)
+}
+
 pub(super) fn write_at(mut file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
     file.seek(SeekFrom::Start(offset))?;
     file.write_all(bytes)

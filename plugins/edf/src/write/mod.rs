@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-pub use disk::Draft;
+pub use disk::{Draft, restore_if_deleted};
 pub use record_shape::RecordShape;
 
 use crate::annotation::{TICK_NS, push_list, used_bytes};
@@ -214,6 +214,14 @@ impl Writer {
         Ok(())
     }
 
+    /// Puts the file back if it has been deleted, and tells whether it had been.
+    pub fn restore(&mut self) -> io::Result<bool> {
+        let Some(file) = &self.file else { return Ok(false) };
+        let Some(copy) = restore_if_deleted(file, &self.path)? else { return Ok(false) };
+        (self.file, self.syncer) = (Some(copy), None);
+        Ok(true)
+    }
+
     /// Starts moving what was flushed to the disk itself, without waiting for it.
     pub fn sync_in_background(&mut self) -> io::Result<()> {
         if let (None, Some(file)) = (&self.syncer, &self.file) {
@@ -237,6 +245,7 @@ impl Writer {
 
     /// Writes what is left, every annotation included, and waits until the disk has it.
     pub fn close(mut self) -> io::Result<()> {
+        self.restore()?;
         self.complete()?;
         self.open()?.sync_data()?;
         disk::sync_name(&self.path);

@@ -46,11 +46,6 @@ impl RecordShape {
         }
         best.1
     }
-
-    /// The time of a sample by the file's own clock.
-    pub fn time_ns(&self, sample: u64) -> i64 {
-        (u128::from(sample) * self.duration_ns as u128 / self.samples as u128) as i64
-    }
 }
 
 #[cfg(test)]

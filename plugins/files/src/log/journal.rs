@@ -96,6 +96,14 @@ impl Journal {
         Ok(())
     }
 
+    /// Puts the log back if it has been deleted.
+    pub fn restore(&mut self, path: &Path) -> io::Result<()> {
+        if let Some(copy) = saltus_edf::restore_if_deleted(&self.file, path)? {
+            self.file = copy;
+        }
+        Ok(())
+    }
+
     pub fn sync(&self) -> io::Result<()> {
         self.file.sync_data()
     }

@@ -136,6 +136,7 @@ impl EventLog {
         let matters =
             |line: &Line| line.kind == "fault" || self.params.seizures.contains(&line.kind);
         let must_sync = self.is_paced && backlog.waiting.iter().any(matters);
+        journal.restore(&self.params.path)?;
         journal.write(backlog)?;
         if must_sync { journal.sync() } else { Ok(()) }
     }

@@ -196,6 +196,9 @@ impl EdfSink {
                 io.warn(format!("16 bits are coarse for this signal, so {fine} keeps it in 24"));
             }
         }
+        if std::mem::take(&mut state.recorder.has_restored) {
+            io.warn("the recording was deleted while it was being written, and has been put back");
+        }
         if state.recorder.clipped() > 0 {
             io.report("clipped_samples", state.recorder.clipped());
             if !std::mem::replace(&mut state.has_warned_of_clipping, true) {

@@ -131,6 +131,11 @@ impl Part {
         })
     }
 
+    /// Puts back the files that have been deleted, and tells whether there were any.
+    pub fn restore(&mut self) -> io::Result<bool> {
+        self.writers.iter_mut().try_fold(false, |any, writer| Ok(any | writer.restore()?))
+    }
+
     /// Closes every file, even if one fails.
     pub fn close(self) -> io::Result<()> {
         let outcomes: Vec<_> = self.writers.into_iter().map(Writer::close).collect();

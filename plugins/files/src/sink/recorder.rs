@@ -18,6 +18,8 @@ pub struct Recorder {
     pub files: Vec<PathBuf>,
     /// The events that have begun and not ended; their `end` means nothing.
     pub ongoing: Vec<Note>,
+    /// Set when a file that was deleted while it was being written has been put back.
+    pub has_restored: bool,
     part: Option<Part>,
     last_number: u32,
     /// The step after the last one taken.
@@ -212,6 +214,9 @@ impl Recorder {
     }
 
     fn store(&mut self, settings: &Settings) -> io::Result<()> {
+        if let Some(part) = self.part.as_mut().filter(|_| settings.is_paced) {
+            self.has_restored |= part.restore()?;
+        }
         let first = self.first_filling(settings);
         let record_s = settings.shape.duration_ns as f64 / 1e9;
         let is_full = |part: &Part| {
