@@ -2,6 +2,7 @@
 
 import csv
 import re
+import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -77,10 +78,12 @@ def read(path: Path, seizure_text: re.Pattern[str] | None) -> Recording:
         stem = path.stem.removesuffix("_eeg")
         tables = [path.with_name(f"{stem}_events.tsv"), path.with_suffix(".tsv")]
         if table := next(filter(Path.exists, tables), None):
-            labels_s = read_szcore(table)
+            marks = read_szcore(table)
         else:
-            marks = [mark for mark in annotations if seizure_text.search(mark.text)]
-            labels_s = [(mark.onset, mark.duration or 0) for mark in marks]
+            marks = list(annotations)
+        labels_s = [(m.onset, m.duration or 0) for m in marks if seizure_text.search(m.text)]
+        if others := {m.text for m in marks if not seizure_text.search(m.text)} - {"bckg"}:
+            print(f"{path}: labels learnt as background: {sorted(others)[:12]}", file=sys.stderr)
     seizures = []
     for onset_s, duration_s in sorted(labels_s):
         if not (duration_s > 0 and 0 <= onset_s < length / RATE_HZ):
@@ -92,14 +95,18 @@ def read(path: Path, seizure_text: re.Pattern[str] | None) -> Recording:
     return Recording(path.stem.split("_")[0], np.stack([c[:length] for c in channels]), seizures)
 
 
-def read_szcore(path: Path) -> list[tuple[float, float]]:
-    """The onset and duration, in seconds, of each seizure in an SzCORE table."""
+def read_szcore(path: Path) -> list[edfio.EdfAnnotation]:
+    """The rows of an SzCORE table."""
     try:
         with path.open(newline="", encoding="utf-8-sig") as table:
             return [
-                (float(row["onset"]), float(row["duration"]))
+                edfio.EdfAnnotation(
+                    float(row["onset"]),
+                    None if row["duration"] == "n/a" else float(row["duration"]),
+                    row["eventType"],
+                )
                 for row in csv.DictReader(table, delimiter="\t", restval="")
-                if row["eventType"].startswith("sz")
+                if any(row.values())
             ]
     except KeyError as error:
         raise DataError(f"{path}: not an SzCORE table: no column {error}") from error

@@ -35,7 +35,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument(
         "--seizure-text",
         default=r"^(absence|seizure|sz)",
-        help="the annotations that mark a seizure, as a regular expression that ignores case",
+        help="the labels that mark a seizure, as a regular expression that ignores case",
     )
     parser.add_argument("--out", type=Path, required=True, help="the ONNX file to write")
     parser.add_argument("--seed", type=int, default=1, help="seeds every random choice")

@@ -18,12 +18,13 @@ fn train(work: &Workspace, arguments: &[&str]) -> Finished {
 #[test]
 fn labelled_recordings_train_a_model_that_the_graph_loads() {
     let (work, source) = (Workspace::new(), shared("data/background/train/child-v109.edf"));
-    work.write("lab/b_events.tsv", "onset\tduration\teventType\n15.5\t4\tsz_gen\n30\t9\tbckg\n");
+    work.write("lab/b_events.tsv", "onset\tduration\teventType\n15.5\t4\tAbsence\n30\t9\tSWD\n");
     // Each file has four annotated discharges. For the second, the table overrules them.
     for name in ["lab/a.edf", "lab/b_eeg.edf"] {
         recordings("inject", &[&source, &work.path(name), &"1"]);
     }
     let trained = train(&work, &["--labelled", "lab", "--out", "one.onnx"]).success();
+    let trained = trained.says("learnt as background: ['SWD']");
     trained.says("0.06 h, 4 labelled seizures").says("0.01 h, 1 labelled seizures");
     let out = run(&work, "absence", &joined(), &["model=one.onnx"]);
     assert!(work.stats(&out).to_string().contains("one.onnx"));

@@ -110,3 +110,23 @@ fn what_cannot_be_scored_is_refused_with_the_cause() {
         run(&workspace, "good.tsv", "ward.tsv", &["--patient", "1", "--json"]).success().json();
     assert_eq!(counts(&one), [1.0, 0.0, 0.0]);
 }
+
+#[test]
+fn what_would_make_the_figures_mislead_gets_a_warning() {
+    let workspace = Workspace::new();
+    simulate(&workspace, "duration_s: 30, dropouts_at_s: [10], dropout_s: 1");
+    let recording = "simulated/recording.edf";
+    let input = format!("input={recording}");
+    workspace.saltus(["run", "absence", "--set", &input, "--out", "out"]).success();
+    workspace.write("ward.tsv", "onset\tduration\teventType\tpatient\n10\tn/a\tsz\t1\n");
+    for (detected, more, warning) in [
+        ("out", &[][..], "the run had faults"),
+        ("out/recording.edf", &[], "annotations of its source"),
+        ("ward.tsv", &[], "instants: 1"),
+        ("ward.tsv", &["--patient", "9"], r#"not of "9""#),
+    ] {
+        run(&workspace, recording, detected, more).success().says(warning);
+    }
+    let gaps = run(&workspace, "ward.tsv", "out", &["--label", "gap", "--json"]).success().json();
+    assert_eq!(counts(&gaps), [1.0, 0.0, 0.0], "a label picks events from the log");
+}

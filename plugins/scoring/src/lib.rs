@@ -29,6 +29,11 @@ pub fn score(
     selection: &Selection,
 ) -> Result<Report, String> {
     let mut warnings = Vec::new();
+    let is_recording = detected.extension().is_some_and(|end| end == "edf" || end == "bdf");
+    if is_recording && detected.with_file_name("events.jsonl").exists() {
+        let risk = "a run's recording also has the annotations of its source";
+        warnings.push(format!("{risk}, which count as detections; give the run's folder instead"));
+    }
     let mut ignored = std::collections::BTreeSet::new();
     let mut recordings = Vec::new();
     for Pair { name, reference, detected } in pairing::pair(reference, detected, &mut warnings)? {
@@ -51,6 +56,10 @@ pub fn score(
             recordings.push(Recording::new(name, 0.0, matches));
             continue;
         };
+        if found.faults > 0 {
+            let faults = found.faults;
+            warn(format!("the run had faults, whose time counts as watched: {faults}"));
+        }
         let (span_s, watched_s) = lengths(&truth, &found, &rules, &mut warn)
             .map_err(|cause| format!("{name}: {cause}"))?;
         let matches = rules.compare(&truth.seizures, &found.seizures, span_s);

@@ -42,6 +42,8 @@ pub struct Labels {
     pub span_s: Option<f64>,
     /// How much of the span has no samples.
     pub paused_s: f64,
+    /// The number of faults in a run's log.
+    pub faults: usize,
     /// The labels that were not taken as seizures.
     pub ignored: BTreeSet<String>,
     pub warnings: Vec<String>,
@@ -53,11 +55,16 @@ pub struct Labels {
 pub fn labels(files: &Files, selection: &Selection) -> Result<Labels, String> {
     let mut paths: Vec<_> =
         [&files.chosen, &files.table, &files.log, &files.recording].into_iter().flatten().collect();
+    // A run's table has only what its graph took for seizures.
+    if files.chosen.is_none() && !selection.labels.is_empty() {
+        paths.sort_by_key(|path| Some(*path) != files.log.as_ref());
+    }
     let mut labels = read(paths.remove(0), selection)?;
     for path in paths {
         let more = read(path, selection)?;
         labels.span_s = labels.span_s.or(more.span_s);
         labels.paused_s = labels.paused_s.max(more.paused_s);
+        labels.faults = labels.faults.max(more.faults);
         for seizure in &mut labels.seizures {
             let twin = more.seizures.binary_search_by(|s| s.onset_s.total_cmp(&seizure.onset_s));
             let decided_at_s = twin.ok().and_then(|twin| more.seizures[twin].decided_at_s);
@@ -78,8 +85,19 @@ fn read(path: &Path, selection: &Selection) -> Result<Labels, String> {
         } else {
             table::read(path, selection)?
         };
-        if labels.patients.len() > 1 {
-            return Err("it holds several patients' seizures; choose one with --patient".into());
+        let patients = &labels.patients;
+        match &selection.patient {
+            None if patients.len() > 1 => {
+                return Err("it holds several patients' seizures; choose one with --patient".into());
+            }
+            Some(wanted) if !patients.is_empty() && !patients.contains(wanted) => {
+                labels.warnings.push(format!("it has seizures of {patients:?}, not of {wanted:?}"));
+            }
+            _ => {}
+        }
+        let instants = labels.seizures.iter().filter(|s| s.end_s == s.onset_s).count();
+        if instants > 0 {
+            labels.warnings.push(format!("seizures without a duration are instants: {instants}"));
         }
         labels.seizures.sort_by(|a, b| a.onset_s.total_cmp(&b.onset_s));
         Ok(labels)
@@ -100,9 +118,9 @@ impl Labels {
             return Err("the onset and the duration are not those of a seizure".into());
         }
         if selection.patient.is_none() || patient.is_none() || patient == selection.patient {
-            self.patients.extend(patient);
             self.seizures.push(seizure);
         }
+        self.patients.extend(patient);
         Ok(())
     }
 }
@@ -128,11 +146,6 @@ fn annotations(reader: &Reader, selection: &Selection) -> Labels {
             }
             _ => drop(labels.ignored.insert(annotation.text.chars().take(40).collect())),
         }
-    }
-    let instants =
-        labels.seizures.iter().filter(|seizure| seizure.end_s == seizure.onset_s).count();
-    if instants > 0 {
-        labels.warnings.push(format!("seizures without a duration are instants: {instants}"));
     }
     labels
 }
@@ -161,6 +174,8 @@ fn log(path: &Path, selection: &Selection) -> Result<Labels, Box<dyn std::error:
                 .add(seizure, patient, selection)
                 .map_err(|cause| format!("line {number}: {cause}"))?;
             unfinished += usize::from(event["ongoing"] == true);
+        } else if kind == "fault" {
+            labels.faults += 1;
         } else if kind == "gap" && event["samples"].is_u64() {
             // A source with several ports tells of each pause once for each.
             let (onset_s, duration_s) = (field("onset")?, field("duration")?);
