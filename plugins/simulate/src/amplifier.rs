@@ -30,6 +30,10 @@ params! {
         /// Samples in a block. If left out, a block is 20 ms in real time and longer at full speed.
         #[param(min = 1, max = 1_000_000)]
         block_samples: Option<usize>,
+        /// How late its samples arrive in a paced run. Beds that differ in this do not all fill
+        /// their windows at one moment, as real ones would not.
+        #[param(default = 0, min = 0, max = 10, unit = "s")]
+        lag_s: f64,
         /// Onsets of absences.
         #[param(unit = "s")]
         absences_at_s: Vec<f64>,
@@ -138,6 +142,7 @@ impl Node for Amplifier {
         let truth = spec.to_events();
         setup.output("signal", spec);
         setup.output("truth", truth);
+        setup.lag(Time::from_seconds(settings.lag_s));
 
         let end = settings.duration_s.map(|seconds| rate.steps_in(seconds) as u64);
         if let Some(end) = end {

@@ -104,7 +104,8 @@ impl<'a> Setup<'a> {
 
     /// Declares that the node looks ahead: it writes the step that ends at `t` only once its input
     /// has reached `t + lag`, at the latest. Decisions made from that step are dated accordingly.
-    /// The lag counts as its delay unless a longer one is declared.
+    /// The lag counts as its delay unless a longer one is declared. A paced source's blocks are
+    /// sent this much later.
     pub fn lag(&mut self, lag: Time) {
         self.reply.lag = lag.max(Time::ZERO);
     }

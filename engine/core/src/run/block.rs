@@ -1,5 +1,6 @@
 //! The unit of data on an edge, and the pool that it returns to.
 
+use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Instant;
@@ -62,13 +63,35 @@ impl Block {
     }
 }
 
-/// The blocks of one output, oldest first. One is free again when its consumers have let go.
+thread_local! {
+    /// The bulky blocks of all outputs that this thread has sent. Were each output to keep its
+    /// own, a chain of a few nodes would overflow the core's cache.
+    pub(super) static NEARBY: RefCell<Pool> = RefCell::default();
+}
+
+/// Whether values are many enough to crowd the cache, and few enough to stay in it.
+pub(super) fn is_bulky(values: &[f32]) -> bool {
+    (32 << 10..=256 << 10).contains(&size_of_val(values))
+}
+
+/// Blocks, oldest first. One is free again when its consumers have let go.
 #[derive(Default)]
 pub(super) struct Pool(VecDeque<Arc<Block>>);
 
 impl Pool {
     /// After a long backlog the pool shrinks back to this many blocks.
     const KEPT: usize = 128;
+
+    /// Trades an empty buffer for that of the free block that was used last.
+    pub fn trade(&mut self, empty: &mut RVec<f32>) {
+        let free = self.0.iter().rposition(|block| Arc::strong_count(block) == 1);
+        if let Some(mut shared) = free.and_then(|at| self.0.remove(at)) {
+            let block = Arc::get_mut(&mut shared).expect("only the pool holds a free block");
+            block.values.clear();
+            std::mem::swap(&mut block.values, empty);
+            self.0.push_back(shared);
+        }
+    }
 
     /// Lets `fill` write a free block, and gives that block.
     pub fn next(&mut self, mark: Postmark, fill: impl FnOnce(&mut Block)) -> &Arc<Block> {

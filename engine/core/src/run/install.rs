@@ -28,9 +28,6 @@ use crate::{Plan, PlannedNode, PortId};
 const DETECTOR_PATIENCE: Duration = Duration::from_secs(2);
 const RECORDER_PATIENCE: Duration = Duration::from_secs(3600);
 
-/// With more recorders than this, waking each for every block would take most of the CPU.
-const PROMPT_RECORDERS: usize = 16;
-
 /// The tasks that stand for the nodes of the current plan.
 pub(crate) type Tasks = HashMap<String, Arc<Task>>;
 
@@ -45,7 +42,6 @@ pub(crate) struct Reload<'a> {
 struct Installer<'a> {
     shared: &'a Arc<Shared>,
     plan: &'a Plan,
-    is_large_ward: bool,
     reload: Option<Reload<'a>>,
     tasks: Tasks,
     is_committed: Arc<AtomicBool>,
@@ -78,21 +74,9 @@ pub(crate) fn install(
     let removed = old_plan.nodes.iter().filter(|node| plan.node(&node.id).is_none());
     let removed: Vec<_> = removed.map(|node| (&**node, &old[&node.id])).collect();
     removed.iter().for_each(|(_, task)| task.station().announce_departure());
-    let recorders = plan.nodes.iter().filter(|node| is_recorder(node)).count();
-    let is_large_ward = shared.run.live && recorders > PROMPT_RECORDERS;
     let (tasks, is_committed, switches, renewed, added, starts) = Default::default();
-    let mut installer = Installer {
-        shared,
-        plan,
-        is_large_ward,
-        reload,
-        tasks,
-        is_committed,
-        switches,
-        renewed,
-        added,
-        starts,
-    };
+    let mut installer =
+        Installer { shared, plan, reload, tasks, is_committed, switches, renewed, added, starts };
     let mut changed = Vec::new();
     for (node, host) in plan.nodes.iter().zip(hosts) {
         let task = match (old.get(&node.id), host) {
@@ -155,7 +139,8 @@ impl Installer<'_> {
             (true, true) => Overflow::DropAfter(RECORDER_PATIENCE),
         };
         let to = PortId { node: node.id.clone(), port: node.request.inputs[slot].port.clone() };
-        let is_batched = self.is_large_ward && is_recorder(node);
+        // Waking a recorder for every block would cost more than the detector does.
+        let is_batched = self.shared.run.live && is_recorder(node);
         let policy = Policy { overflow, is_journal: slot >= node.wires.len(), is_batched };
         let link = Link::new(from.clone(), to, policy);
         lock(&self.shared.links).push(link.clone());

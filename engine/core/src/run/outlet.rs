@@ -7,7 +7,7 @@ use crossbeam_channel::TrySendError;
 use saltus_sdk::abi::RawOutput;
 use saltus_sdk::{Error, Event, Gap, OpenEvents, Result, Spec, Time};
 
-use super::block::{BEFORE_START, LAST_MOMENT, Letter, Pool, Postmark};
+use super::block::{BEFORE_START, LAST_MOMENT, Letter, NEARBY, Pool, Postmark, is_bulky};
 use super::edge::{Link, Sender, edge};
 use super::hub::Hub;
 use super::inlet::Inlet;
@@ -40,6 +40,7 @@ pub(crate) struct Outlet {
     pub(super) senders: Vec<Sender>,
     pub(super) taps: Vec<crossbeam_channel::Sender<Chunk>>,
     pool: Pool,
+    was_bulky: bool,
     /// The mark of the stream's last block, once that has been sent.
     last_mark: Option<Postmark>,
 }
@@ -49,9 +50,9 @@ impl Outlet {
     pub fn new(id: PortId, spec: &Spec, start: Option<Time>) -> Self {
         let progress = start.unwrap_or(BEFORE_START);
         let index = if spec.is_dense() { spec.rate.steps_by(progress) } else { 0 };
-        let (open, senders, taps, pool, last_mark) = Default::default();
+        let (open, senders, taps, pool, was_bulky, last_mark) = Default::default();
         let (spec, width) = (spec.clone(), spec.width());
-        Self { id, spec, width, index, progress, open, senders, taps, pool, last_mark }
+        Self { id, spec, width, index, progress, open, senders, taps, pool, was_bulky, last_mark }
     }
 
     /// What has been sent reaches to here.
@@ -73,6 +74,13 @@ impl Outlet {
             None => self.senders.push(sender),
         }
         Inlet::new(receiver, slot, &self.spec)
+    }
+
+    /// Before a call, gives `raw` a buffer that is likely to be in this core's cache.
+    pub(super) fn warm(&self, raw: &mut RawOutput) {
+        if self.was_bulky && raw.values.is_empty() {
+            NEARBY.with_borrow_mut(|pool| pool.trade(&mut raw.values));
+        }
     }
 
     /// Refuses what does not suit the port's kind, before any of a call's outputs is sent.
@@ -104,13 +112,17 @@ impl Outlet {
         };
         let steps = std::mem::replace(&mut self.index, raw.index)..raw.index;
         if (has_news || mark.end.is_some()) && !self.senders.is_empty() {
-            let block = self.pool.next(mark, |block| {
-                std::mem::swap(&mut block.values, &mut raw.values);
-                std::mem::swap(&mut block.stretches, &mut raw.stretches);
-                block.letters.append(&mut letters);
-                block.steps = steps;
-            });
-            self.senders.iter_mut().for_each(|sender| sender.send(block));
+            self.was_bulky = is_bulky(&raw.values);
+            let send = |pool: &mut Pool| {
+                let block = pool.next(mark, |block| {
+                    std::mem::swap(&mut block.values, &mut raw.values);
+                    std::mem::swap(&mut block.stretches, &mut raw.stretches);
+                    block.letters.append(&mut letters);
+                    block.steps = steps;
+                });
+                self.senders.iter_mut().for_each(|sender| sender.send(block));
+            };
+            if self.was_bulky { NEARBY.with_borrow_mut(send) } else { send(&mut self.pool) }
         }
         if mark.end.is_some() {
             self.last_mark = Some(mark);

@@ -64,10 +64,11 @@ impl Station {
             let end = clock.reached;
             return self.finish(end, shared);
         }
+        let lag = self.node.reply.lag;
         let pause = clock.not_before.take().filter(|moment| *moment > Instant::now());
         clock.not_before = pause;
         if let Some(due) =
-            pause.or_else(|| clock.wait_for(clock.reached + clock.last_length, shared))
+            pause.or_else(|| clock.wait_for(clock.reached + clock.last_length + lag, shared))
         {
             return Next::Leave(Turn::Sleep(due));
         }
@@ -111,7 +112,7 @@ impl Station {
         {
             clock.not_before = Some(sent + EMPTY_PAUSE);
         }
-        match clock.wait_for(end, shared) {
+        match clock.wait_for(end + self.node.reply.lag, shared) {
             Some(_) => clock.held = Some(end),
             None => self.send_block(end, sent, task, shared),
         }
@@ -120,7 +121,7 @@ impl Station {
     pub(super) fn release_held_block(&mut self, task: &Task, shared: &Shared) -> Option<Next> {
         let clock = self.clock.as_mut()?;
         let end = clock.held?;
-        if let Some(due) = clock.wait_for(end, shared) {
+        if let Some(due) = clock.wait_for(end + self.node.reply.lag, shared) {
             return Some(Next::Leave(Turn::Sleep(due)));
         }
         clock.held = None;
@@ -133,7 +134,9 @@ impl Station {
         self.clock.iter_mut().for_each(|clock| clock.reached = end);
         shared.advance(end);
         // A paced block that has waited for a worker has been on its way since it was due.
-        let due = shared.due(end).filter(|_| self.node.info.pace != Some(Pace::Device));
+        let due = shared
+            .due(end + self.node.reply.lag)
+            .filter(|_| self.node.info.pace != Some(Pace::Device));
         let born = due.map_or(sent, |due| due.min(sent));
         self.intake.trace = Some(Trace { source: task.number, born });
         self.publish(sent, None, shared);

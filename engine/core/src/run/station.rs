@@ -140,8 +140,9 @@ impl Station {
 
     pub(super) fn job(&mut self, job: Job, shared: &Shared) -> Next {
         let (until, now) = (self.until(shared), self.now(shared));
-        let work = self.work();
+        let work = self.work.as_mut().expect("one worker at a time has a turn");
         (work.until, work.now) = (until, now);
+        self.outlets.iter().zip(&mut work.outputs).for_each(|(outlet, raw)| outlet.warm(raw));
         Next::Job(job)
     }
 

@@ -24,12 +24,14 @@ impl Segments {
         let Some(lambda) = field("lambda").as_f64() else { return };
         let channel = field("channels")[0].as_str().unwrap_or_default();
         let label = line.patient().map_or(channel.into(), |number| format!("{number}: {channel}"));
-        self.0.entry((field("patient").as_u64(), field("row").as_u64(), label)).or_default().push(Segment {
-            onset_s: line.onset,
-            end_s: line.end(),
-            lambda: lambda as f32,
-            is_epileptiform: field("epileptiform") == true,
-        });
+        self.0.entry((field("patient").as_u64(), field("row").as_u64(), label)).or_default().push(
+            Segment {
+                onset_s: line.onset,
+                end_s: line.end(),
+                lambda: lambda as f32,
+                is_epileptiform: field("epileptiform") == true,
+            },
+        );
     }
 
     /// Each column's mean exponent, and whether any of its segments is epileptiform.
