@@ -9,7 +9,18 @@ import tempfile
 from pathlib import Path
 
 from .bench import PROJECT, Bench, release_build
-from .comparisons import absence, accounting, batch, beds, chain, filters, recorder, scaling, swap
+from .comparisons import (
+    absence,
+    accounting,
+    batch,
+    beds,
+    chain,
+    filters,
+    network,
+    recorder,
+    scaling,
+    swap,
+)
 from .figures import HEADING
 from .process import BenchmarkError
 
@@ -26,6 +37,7 @@ COMPARISONS = {
     "isolate": chain.isolate,
     "bed": beds.one_bed,
     "beds": beds.most_beds,
+    "network": network.measure,
 }
 
 

@@ -1,4 +1,4 @@
-"""Prints the accuracy tables of docs/model-card.md, for the network and for the rules.
+"""Prints the tables of docs/model-card.md, by `saltus batch` and `saltus score`.
 
 Usage: absence_accuracy.py SALTUS DATA_FOLDER
 """
@@ -6,30 +6,46 @@ Usage: absence_accuracy.py SALTUS DATA_FOLDER
 import json
 import subprocess
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
-from statistics import median
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from scipy import stats
 
-PROJECT = Path(__file__).resolve().parent.parent
-# This graph runs both detectors; their events have these kinds.
-GRAPH = PROJECT / "examples/detector-swap/graph.yaml"
-KINDS = ("absence", "candidate")
-BONN_RATE = "rate_hz=173.61"
+Json = dict[str, Any]
+
+INJECT = Path(__file__).resolve().parent.parent / "tests/peers/absence_recordings.py"
+DETECTORS = ("saltus:parts/absence.yaml", "saltus:parts/spike-wave.yaml")
+# By the data's own notes, the discharge runs from the join to the end.
+REAL_ONSET_S = 9.27
+BONN_RATE_HZ = 173.61
 
 
-def run(saltus: str, recording: Path, *variables: str) -> tuple[dict[str, list[Any]], float]:
-    """Each detector's events, and the seconds of signal."""
-    with TemporaryDirectory() as out:
-        settings = [f"--set={setting}" for setting in (f"input={recording}", *variables)]
-        command = [saltus, "run", str(GRAPH), "--out", out, "--threads", "1", *settings]
-        subprocess.run(command, check=True, capture_output=True)
-        events = list(map(json.loads, Path(out, "events.jsonl").read_text().splitlines()))
-        signal_s = json.loads(Path(out, "stats.json").read_text())["signal_s"]
-    return {kind: [e for e in events if e["kind"] == kind] for kind in KINDS}, signal_s
+def batches(saltus: str, recordings: Path, rate_hz: float | None = None) -> Iterator[Path]:
+    """Each detector's folder of results in turn."""
+    for detector in DETECTORS:
+        with TemporaryDirectory() as folder:
+            graph, out = Path(folder, "graph.yaml"), Path(folder, "runs")
+            nodes = {
+                "eeg": {"type": "file_source", "params": {"path": "${input}", "rate_hz": rate_hz}},
+                "detect": {"graph": detector, "input": "eeg"},
+            }
+            graph.write_text(json.dumps({"version": 1, "vars": {"input": {}}, "nodes": nodes}))
+            batch: list[str | Path] = [saltus, "batch", graph, recordings, "--out", out]
+            if not rate_hz:
+                batch += ["--extension", "edf"]
+            subprocess.run(batch, check=True, capture_output=True)
+            yield out
+
+
+def scores(saltus: str, recordings: Path, reference: Path | None = None) -> list[Json]:
+    """For each detector; against the recordings' own annotations unless there is a reference."""
+    score: list[str | Path] = [saltus, "score", "--json", "--reference", reference or recordings]
+    return [
+        json.loads(subprocess.check_output([*score, "--detected", out], stderr=subprocess.DEVNULL))
+        for out in batches(saltus, recordings)
+    ]
 
 
 def row(*cells: str) -> None:
@@ -37,64 +53,55 @@ def row(*cells: str) -> None:
     print("|", " | ".join(cells), "|", flush=True)
 
 
-def share(count: int, total: int) -> str:
-    """A count with the exact 95% interval of its share."""
-    low, high = stats.binomtest(count, total).proportion_ci()
+def share(count: int, total: int, low: float, high: float) -> str:
     return f"{count} of {total} ({100 * low:.0f} to {high:.0%})"
 
 
-def false_alarms(saltus: str, name: str, files: Iterable[Path]) -> None:
-    """Alarms, with the exact 95% Poisson interval of their rate."""
-    results = [run(saltus, file) for file in files]
-    hours = sum(signal_s for _, signal_s in results) / 3600
-    cells = []
-    for kind in KINDS:
-        count = sum(len(events[kind]) for events, _ in results)
-        low = stats.gamma.ppf(0.025, count) / hours if count else 0
-        cells.append(f"{count} ({low:.2g} to {stats.gamma.ppf(0.975, count + 1) / hours:.2g})")
-    row(name, f"{len(results)}", f"{hours:.2f}", *cells)
+def found(score: Json) -> str:
+    text = share(score["true_positives"], score["reference_events"], *score["sensitivity_ci95"])
+    return f"{text}, {score['delay_s']['median']:.2f} s" if score["true_positives"] else text
 
 
-def sensitivity(saltus: str, name: str, files: Iterable[Path], spike: float) -> None:
-    """Simulated 5 s discharges found within 6 s of their onset, and the median delay."""
-    delays_s: dict[str, list[float]] = {kind: [] for kind in KINDS}
-    total = 0
-    for file in files:
-        with TemporaryDirectory() as folder:
-            mixed = Path(folder, "mixed.edf")
-            inject = [str(PROJECT / "tests/peers/absence_recordings.py"), "inject", str(file)]
-            printed = subprocess.check_output([sys.executable, *inject, str(mixed), str(spike)])
-            events, _ = run(saltus, mixed)
-        for onset_s in json.loads(printed):
-            total += 1
-            for kind in KINDS:
-                later_s = [event["decided_at"] - onset_s for event in events[kind]]
-                delays_s[kind] += [delay_s for delay_s in later_s if 0 <= delay_s < 6][:1]
-    cells = [
-        share(len(found), total) + (f", {median(found):.1f} s" if found else "")
-        for found in delays_s.values()
-    ]
-    row(name, f"{spike:g}", *cells)
+def false_alarms(score: Json) -> str:
+    low, high = score["false_alarms_per_hour_ci95"]
+    return f"{score['false_positives']} ({low:.2g} to {high:.2g})"
+
+
+def real_absence(saltus: str, recording: Path) -> None:
+    summary = json.loads(subprocess.check_output([saltus, "inspect", "--json", recording]))
+    with TemporaryDirectory() as folder:
+        table = Path(folder, "joined_events.tsv")
+        duration_s = summary["duration_s"] - REAL_ONSET_S
+        table.write_text(f"onset\tduration\teventType\n{REAL_ONSET_S}\t{duration_s}\tsz\n")
+        results = scores(saltus, recording, table)
+    row("Found, and the delay", *map(found, results))
+    row("Other alarms", *(str(score["false_positives"]) for score in results))
+
+
+def simulated_discharges(saltus: str, backgrounds: Path, spike: float) -> list[Json]:
+    with TemporaryDirectory() as mixed:
+        for file in backgrounds.glob("*.edf"):
+            inject = [INJECT, "inject", file, Path(mixed, file.name), spike]
+            subprocess.check_output([sys.executable, *map(str, inject)])
+        return scores(saltus, Path(mixed))
+
+
+def signals_with_an_alarm(out: Path) -> str:
+    files = json.loads((out / "batch.json").read_text())["files"]
+    count = sum("absence" in file["events"] for file in files)
+    return share(count, len(files), *stats.binomtest(count, len(files)).proportion_ci())
 
 
 def main(saltus: str, data: Path) -> None:
-    """Measures everything, a table at a time."""
-    events, _ = run(saltus, data / "absence/joined.edf")
-    for kind in KINDS:
-        print(kind, [(e["onset"], e["decided_at"], e["duration"]) for e in events[kind]])
-
-    def edf_files(folder: str) -> list[Path]:
-        return sorted((data / folder).glob("*.edf"))
-
-    for folder in ("background/dev", "sleep/dev", "artifacts"):
-        false_alarms(saltus, folder, edf_files(folder))
-    for folder in ("background/dev", "sleep/dev"):
+    real_absence(saltus, data / "absence/joined.edf")
+    for name in ("background/dev", "sleep/dev", "artifacts"):
+        results = scores(saltus, data / name)
+        row(name, f"{results[0]['hours']:.2f}", *map(false_alarms, results))
+    for name in ("background/dev", "sleep/dev"):
         for spike in (1, 0.3, 0.15, 0):
-            sensitivity(saltus, folder, edf_files(folder), spike)
+            row(name, f"{spike:g}", *map(found, simulated_discharges(saltus, data / name, spike)))
     for name in "ZONFS":
-        results = [run(saltus, file, BONN_RATE)[0] for file in (data / "bonn" / name).iterdir()]
-        counts = [sum(bool(events[kind]) for events in results) for kind in KINDS]
-        row(name, *(share(count, len(results)) for count in counts))
+        row(name, *map(signals_with_an_alarm, batches(saltus, data / "bonn" / name, BONN_RATE_HZ)))
 
 
 if __name__ == "__main__":

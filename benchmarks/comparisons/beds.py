@@ -1,7 +1,7 @@
 """Live beds: each a simulated 19-channel amplifier, a recorder and the absence detector."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ..bench import Bench, Json, Outcome
@@ -12,14 +12,19 @@ from .absence import DETECTOR
 TARGET_BEDS, LIMIT_US = 256, 10_000
 COUNTS = [16, 32, 64, 128, 192, 256, 384, 512, 768, 1024]
 TRIAL_S, SOAK_S = 20, 600
+# Amplifiers are not started together, so their windows end at any moment of the detector's hop.
+HOP_S = 0.5
 
 
-def run_beds(bench: Bench, beds: int, duration_s: int) -> Outcome:
+def run_beds(
+    bench: Bench, beds: int, duration_s: int, spread_s: float = 0, options: Sequence[str] = ()
+) -> Outcome:
     nodes: Json = {}
     for bed in range(beds):
         patient = {
             "seed": bed,
             "duration_s": duration_s,
+            "lag_s": spread_s * bed / beds,
             "absences_per_hour": 12,
             "blinks_per_hour": 600,
         }
@@ -30,15 +35,22 @@ def run_beds(bench: Bench, beds: int, duration_s: int) -> Outcome:
             "input": {"in": f"eeg{bed}", "events": f"detect{bed}"},
             "params": {"path": f"bed{bed}.edf"},
         }
-    outcome = bench.saltus(bench.graph(nodes))
+    outcome = bench.saltus(bench.graph(nodes), options)
     require(len(list(bench.out.glob("bed*.edf"))) == beds, "a bed has no recording")
     return outcome
 
 
 def one_bed(bench: Bench) -> Iterator[Row]:
-    usages = (run_beds(bench, 1, bench.size(100)).usage for _ in range(bench.runs))
-    share = Figure((100 * usage.cpu_s / usage.wall_s for usage in usages), "% of a core")
-    yield under("One live bed, with its simulator and start-up", share, 1)
+    runs = [
+        [run_beds(bench, 1, bench.size(60), 0, options).usage for options in ([], ["--monitor=0"])]
+        for _ in range(bench.runs)
+    ]
+    plain, served = (
+        Figure((100 * usage.cpu_s / usage.wall_s for usage in side), "% of a core")
+        for side in zip(*runs, strict=True)
+    )
+    yield under("One live bed, with its simulator and start-up", plain, 1)
+    yield Row("The same with `--monitor` and no page", served, f"without: {plain}", served / plain)
 
 
 @dataclass(frozen=True)
@@ -52,15 +64,19 @@ class Trial:
     def holds(self) -> bool:
         return self.dropped == 0 and self.worst_p99_us < LIMIT_US
 
+    def __str__(self) -> str:
+        return f"worst bed's p99 {digits(self.worst_p99_us / 1e3)} ms, {self.dropped} dropped"
 
-def try_beds(bench: Bench, beds: int, duration_s: int) -> Trial:
-    outcome = run_beds(bench, beds, duration_s)
+
+def try_beds(bench: Bench, beds: int, duration_s: int, spread_s: float = HOP_S) -> Trial:
+    outcome = run_beds(bench, beds, duration_s, spread_s)
     dropped = sum(edge["dropped_samples"] for edge in outcome.stats["edges"])
     decisions = [path for path in outcome.stats["paths"] if path["to"].startswith("detect")]
     require(len(decisions) >= beds, "a bed has no measured path to its decision")
     worst_us = max(path["latency_us"]["p99"] for path in decisions)
-    print(f"{beds} beds for {duration_s} s: p99 {worst_us} µs, {dropped} dropped", file=sys.stderr)
-    return Trial(beds, dropped, worst_us, outcome)
+    trial = Trial(beds, dropped, worst_us, outcome)
+    print(f"{beds} beds for {duration_s} s: {trial}", file=sys.stderr)
+    return trial
 
 
 def most_beds(bench: Bench) -> Iterator[Row]:
@@ -80,7 +96,10 @@ def most_beds(bench: Bench) -> Iterator[Row]:
     yield Row(
         f"Live beds on two cores for {duration_s / 60:g} min, one run",
         f"{trial.beds} beds: {cores} cores, {digits(usage.peak_mb)} MB",
-        result=f"worst bed's p99 {digits(trial.worst_p99_us / 1e3)} ms, {trial.dropped} dropped",
+        result=str(trial),
         target=f"{TARGET_BEDS} beds, p99 under 10 ms, none dropped",
         met=trial.holds and trial.beds >= TARGET_BEDS,
     )
+    together = try_beds(bench, trial.beds, TRIAL_S, spread_s=0)
+    work = f"The same for {TRIAL_S} s, with every window ending at one moment"
+    yield Row(work, f"{together.beds} beds", result=str(together))

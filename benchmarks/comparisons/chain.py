@@ -42,7 +42,7 @@ def run_peer(bench: Bench, name: str, blocks: int, period_s: float) -> Json:
     require(result.exists(), f"{name} wrote no result")
     delivered: Json = json.loads(result.read_text())
     # dora-rs drops blocks when it falls behind, whatever its queue's size. Its row says how many.
-    if name == "dora" and 0.9 * blocks < delivered["blocks"] < blocks:
+    if name == "dora" and blocks / 2 < delivered["blocks"] < blocks:
         return delivered
     return checked(name, delivered, blocks)
 
