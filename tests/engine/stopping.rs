@@ -72,3 +72,12 @@ fn the_accounts_keep_computing_queueing_and_declared_delay_apart() {
         assert!(time.as_f64().unwrap() >= 3000.0, "{stats:#}");
     }
 }
+
+#[test]
+fn a_source_with_a_lag_sends_its_blocks_that_much_later() {
+    let bench = Bench::new("x: {type: simulated_amplifier, params: {duration_s: 0.1, lag_s: 1}}");
+    bench.saltus(["run", "graph.yaml", "--out", "out"]).success();
+    let stats = bench.stats("out");
+    assert!(stats["wall_s"].as_f64().unwrap() >= 1.1, "{stats}");
+    assert_eq!(stats["nodes"]["x"]["delay_s"], 1.0);
+}

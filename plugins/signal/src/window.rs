@@ -37,18 +37,18 @@ pub struct History {
     filled: usize,
 }
 
-/// Storing the samples one by one would make a reload pause several times as long.
+/// Storing the samples one by one, or copying them on the way, would make a reload pause several
+/// times as long.
 mod as_bytes {
     use serde::{Deserializer, Serializer};
 
     pub fn serialize<S: Serializer>(values: &[f32], serializer: S) -> Result<S::Ok, S::Error> {
-        let bytes: Vec<_> = values.iter().map(|value| value.to_le_bytes()).collect();
-        serializer.serialize_bytes(bytes.as_flattened())
+        serializer.serialize_bytes(bytemuck::cast_slice(values))
     }
 
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<f32>, D::Error> {
-        let bytes: Vec<u8> = serde_bytes::deserialize(deserializer)?;
-        Ok(bytes.as_chunks().0.iter().copied().map(f32::from_le_bytes).collect())
+        let bytes: &[u8] = serde_bytes::deserialize(deserializer)?;
+        Ok(bytes.as_chunks().0.iter().copied().map(f32::from_ne_bytes).collect())
     }
 }
 

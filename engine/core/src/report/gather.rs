@@ -44,7 +44,8 @@ impl Stats {
         // Sources come before what they feed, unless a reload has added them.
         let (mut ids, mut paths) = (Vec::new(), Vec::new());
         for task in shared.all_tasks() {
-            let station = task.station();
+            let mut station = task.station();
+            station.meter.settle();
             stats.add_node(&station);
             ids.push(station.node.id.clone());
             paths.extend(

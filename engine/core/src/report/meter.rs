@@ -11,9 +11,14 @@ use crate::run::Trace;
 /// Longer times still count, as this long in the percentiles and as they were in the maximum.
 const LONGEST_NS: u64 = 120_000_000_000;
 
+/// A histogram is too large to stay in the cache between blocks, so times reach it in batches.
+const BATCH: usize = 16;
+
 /// Times to two significant digits.
 pub(crate) struct Times {
     histogram: Histogram<u32>,
+    batch_ns: [u64; BATCH],
+    batched: usize,
     max_ns: u64,
     total_ns: u64,
 }
@@ -21,15 +26,24 @@ pub(crate) struct Times {
 impl Default for Times {
     fn default() -> Self {
         let histogram = Histogram::new_with_bounds(8, LONGEST_NS, 2).expect("the bounds are valid");
-        Self { histogram, max_ns: 0, total_ns: 0 }
+        Self { histogram, batch_ns: [0; BATCH], batched: 0, max_ns: 0, total_ns: 0 }
     }
 }
 
 impl Times {
     fn record(&mut self, time: Duration) {
-        let nanos = time.as_nanos() as u64;
-        self.histogram.saturating_record(nanos);
-        (self.max_ns, self.total_ns) = (self.max_ns.max(nanos), self.total_ns + nanos);
+        self.batch_ns[self.batched] = time.as_nanos() as u64;
+        self.batched += 1;
+        if self.batched == BATCH {
+            self.settle();
+        }
+    }
+
+    fn settle(&mut self) {
+        for &nanos in &self.batch_ns[..std::mem::take(&mut self.batched)] {
+            self.histogram.saturating_record(nanos);
+            (self.max_ns, self.total_ns) = (self.max_ns.max(nanos), self.total_ns + nanos);
+        }
     }
 
     pub fn count(&self) -> u64 {
@@ -71,6 +85,13 @@ impl Meter {
             });
             self.paths[position].1.record(call.end - born);
         }
+    }
+
+    /// Brings the figures up to date, before they are read.
+    pub fn settle(&mut self) {
+        let paths = self.paths.iter_mut().map(|(_, times)| times);
+        let own = [&mut self.queue, &mut self.compute].into_iter().chain(&mut self.swaps);
+        own.chain(paths).for_each(Times::settle);
     }
 
     pub fn record_swap(&mut self, pause: Duration) {

@@ -20,6 +20,19 @@ const BUSY: u8 = 1;
 /// Busy, and something has happened since its turn began.
 const WOKEN: u8 = 2;
 
+/// After a pause a node's memory is cold, and is best fetched all at once instead of miss by miss.
+fn prefetch<T>(value: &T) {
+    #[cfg(target_arch = "x86_64")]
+    for offset in (0..size_of::<T>()).step_by(64) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        let line = std::ptr::from_ref(value).cast::<i8>().wrapping_add(offset);
+        // SAFETY: every x86-64 processor has the instruction, and it reads nothing.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(line) };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = value;
+}
+
 /// How a turn ended.
 pub(super) enum Turn {
     /// There is nothing to do until it is woken.
@@ -115,6 +128,9 @@ impl Task {
 
     /// Makes the node's next calls, and adds the neighbours that now have work to `claimed`.
     pub(super) fn turn(&self, shared: &Shared, claimed: &mut Vec<Arc<Task>>) -> Turn {
+        if shared.run.is_paced() {
+            prefetch(self);
+        }
         self.state.swap(BUSY, Ordering::AcqRel);
         let burst = if shared.run.is_paced() { Duration::ZERO } else { BURST };
         let (mut station, mut spent) = (self.station(), Duration::ZERO);
