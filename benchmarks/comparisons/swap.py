@@ -17,7 +17,8 @@ SETTLE_S = 7
 COMMENT = b"\x32\x01x"
 
 
-def worst_pause_us(bench: Bench, changing: Path, model: Path) -> float:
+def pauses_us(bench: Bench, changing: Path, model: Path) -> list[float]:
+    """The median of the slowest node, and the longest of all."""
     swaps, content = bench.size(10), changing.read_bytes()
 
     def replace_repeatedly() -> None:
@@ -37,7 +38,7 @@ def worst_pause_us(bench: Bench, changing: Path, model: Path) -> float:
     swapped = [node for node in stats["nodes"].values() if node["reloads"]]
     require(swapped, f"replacing {changing.name} reloaded nothing")
     require(not any(edge["dropped_samples"] for edge in stats["edges"]), "a swap lost samples")
-    return float(max(node["swap_pause_us"]["max"] for node in swapped))
+    return [max(node["swap_pause_us"][figure] for node in swapped) for figure in ("p50", "max")]
 
 
 def measure(bench: Bench) -> Iterator[Row]:
@@ -45,7 +46,8 @@ def measure(bench: Bench) -> Iterator[Row]:
     library = Path(shutil.copy(bench.build / "libsaltus_signal.so", bench.plugins))
     try:
         for name, changing in (("the signal nodes' library", library), ("the model", model)):
-            pauses = (worst_pause_us(bench, changing, model) for _ in range(bench.runs))
-            yield under(f"Longest pause at a swap of {name}", Figure(pauses, "µs"), 1000)
+            runs = [pauses_us(bench, changing, model) for _ in range(bench.runs)]
+            for which, pauses in zip(("Median", "Longest"), zip(*runs, strict=True), strict=True):
+                yield under(f"{which} pause at a swap of {name}", Figure(pauses, "µs"), 1000)
     finally:
         library.unlink()
