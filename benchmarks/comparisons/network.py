@@ -5,7 +5,6 @@ import os
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -110,8 +109,6 @@ def one_hop(bench: Bench, server: Machine, bed: Machine, blocks: int) -> Json:
     stats = json.loads((bench.folder / "receiver/stats.json").read_text())
     # A stalled link drops blocks rather than hold up the bedside. The row says how many.
     report = sink_report(stats)
-    if report["blocks"] < blocks:
-        print((bench.folder / "receiver.log").read_text(), file=sys.stderr)
     return report if 0.99 * blocks < report["blocks"] < blocks else checked("Zenoh", report, blocks)
 
 
