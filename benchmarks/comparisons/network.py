@@ -22,6 +22,7 @@ ADDRESS = "10.0.1.1"
 BEDS = 8
 # The detector's windows are full by then.
 SETTLE_S = 10
+SAFE_TLS = {"ZENOH_RUNTIME": "(rx: (handover: tx))"}
 CERTIFY = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -days 1"
 
 
@@ -77,7 +78,9 @@ def running(
     command = machine.inside([bench.build / "saltus", "run", graph, *options])
     log = bench.folder / f"{out}.log"
     with log.open("w") as said:
-        process = subprocess.Popen(command, cwd=bench.folder, stdout=said, stderr=said)
+        process = subprocess.Popen(
+            command, cwd=bench.folder, env=os.environ | SAFE_TLS, stdout=said, stderr=said
+        )
     try:
         yield process
     finally:
@@ -107,9 +110,7 @@ def one_hop(bench: Bench, server: Machine, bed: Machine, blocks: int) -> Json:
             sender.wait()
             receiver.wait(timeout=60)
     stats = json.loads((bench.folder / "receiver/stats.json").read_text())
-    # A stalled link drops blocks rather than hold up the bedside. The row says how many.
-    report = sink_report(stats)
-    return report if 0.99 * blocks < report["blocks"] < blocks else checked("Zenoh", report, blocks)
+    return checked("Zenoh", sink_report(stats), blocks)
 
 
 def cpu_s(process: subprocess.Popen[bytes]) -> float:
@@ -161,11 +162,10 @@ def measure(bench: Bench) -> Iterator[Row]:
             )
             for _ in range(bench.runs)
         ]
-        lost = sum(blocks - apart["blocks"] for apart, _ in hops)
         for percent in (50, 99):
             apart, within = (percentile_us(list(s), percent) for s in zip(*hops, strict=True))
             added = (a - b for a, b in zip(apart.values, within.values, strict=True))
-            work = f"One hop over Zenoh with mutual TLS ({lost} blocks lost), latency at p{percent}"
+            work = f"One hop over Zenoh with mutual TLS, latency at p{percent}"
             yield Row(work, apart, f"one process: {within}", Figure(added, "µs more"))
         wards = [ward_per_bed(bench, *machines) for _ in range(bench.runs)]
     quantities = (

@@ -145,6 +145,15 @@ impl Endpoints<'_> {
         {
             setup.warn(format!("mutual TLS does not protect {open}; write tls/ for that"));
         }
+        // Zenoh reads and writes a TLS stream from two threads without a lock between them. Only
+        // the environment can give both to one thread, and a plugin cannot safely change that.
+        let has_tls = connect.iter().chain(&listen).any(|e| e.starts_with("tls/"));
+        if has_tls && !std::env::var("ZENOH_RUNTIME").is_ok_and(|set| set.contains("handover")) {
+            setup.warn(
+                "TLS links can break or crash the program unless the environment has \
+                 ZENOH_RUNTIME='(rx: (handover: tx))'",
+            );
+        }
         let config = Config::from_json5(&settings.to_string());
         Ok(Route {
             name: format!("{self:?}"),

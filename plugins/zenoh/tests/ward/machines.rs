@@ -63,6 +63,9 @@ impl Machine {
                 None => command.env_remove(name),
             };
         }
+        if arguments[0] == "run" && arguments.iter().any(|argument| argument.contains("tls/")) {
+            command.env("ZENOH_RUNTIME", "(rx: (handover: tx))");
+        }
         Running::start(&mut command)
     }
 

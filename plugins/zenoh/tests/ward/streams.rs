@@ -144,6 +144,8 @@ fn checking_connects_only_for_a_description() {
     let server = "--set server=tcp/10.0.1.1:7447";
     check(&example("bedside.yaml"), &format!("--set bed=1 {server}")).success();
     check(&example("station.yaml"), &format!("--set beds=3 {server}")).success();
+    let unsafe_tls = check(&example("station.yaml"), "--set beds=1 --set server=tls/10.0.1.1:7447");
+    unsafe_tls.success().says("ZENOH_RUNTIME");
     assert_eq!(ward.bed.connection_attempts(), 0);
 
     for (params, complaint) in [
