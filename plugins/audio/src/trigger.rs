@@ -60,7 +60,7 @@ pub struct Trigger {
     speed: Option<f64>,
     player: Option<Player>,
     /// Whether the user was last told that the device does not work.
-    mute: bool,
+    mute: Option<bool>,
     created: Instant,
     backlog: Backlog,
 }
@@ -99,7 +99,7 @@ impl Node for Trigger {
             clips: clips.into(),
             speed: setup.run().speed,
             player: None,
-            mute: false,
+            mute: None,
             created: Instant::now(),
             backlog: Backlog::default(),
         };
@@ -111,7 +111,6 @@ impl Node for Trigger {
             let next = turn.prompts % self.clips.len();
             self.player = Some(Player::start(&self.settings.device, self.clips.clone(), next)?);
             self.watch_device(io);
-            io.report("mute", self.mute);
         }
         Ok(())
     }
@@ -194,7 +193,7 @@ impl Trigger {
             io.recovered(io.now());
         }
         let problem = player.problem();
-        match (&problem, self.mute) {
+        match (&problem, self.mute.unwrap_or_default()) {
             (Some(problem), false) => io.warn(format!(
                 "NO SOUND: prompts will be logged but NOT SPOKEN, because {}",
                 self.no_device(problem)
@@ -202,7 +201,7 @@ impl Trigger {
             (None, true) => io.warn("the sound device works now, and prompts will be spoken"),
             _ => {}
         }
-        if std::mem::replace(&mut self.mute, problem.is_some()) != problem.is_some() {
+        if self.mute.replace(problem.is_some()) != self.mute {
             io.report("mute", self.mute);
         }
     }

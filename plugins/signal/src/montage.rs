@@ -104,11 +104,12 @@ impl Node for Montage {
         };
         let left_out: Vec<String> =
             (0..width).filter(|&c| !is_used(c)).map(|c| cap.labels[c].into()).collect();
-        let is_unknown = |label: &&String| {
-            labels::Label::parse(label).kind == labels::Kind::Unknown
-                && !params.exclude.contains(label)
-        };
-        let unknown: Vec<_> = left_out.iter().filter(is_unknown).collect();
+        let excluded = cap.find_all(&params.exclude, "exclude")?;
+        let unknown: Vec<_> = (0..width)
+            .filter(|c| !is_used(*c) && !excluded.contains(c))
+            .map(|c| cap.labels[c])
+            .filter(|label| labels::Label::parse(label).kind == labels::Kind::Unknown)
+            .collect();
         if params.channels.is_empty() && !unknown.is_empty() {
             setup.warn(format!(
                 "labels that are not known as EEG are left out: {unknown:?}; to keep any, list \

@@ -266,6 +266,8 @@ impl Recorder {
         let Some(mut part) = self.part.take() else { return Ok(()) };
         self.unfinished(settings, end).iter().for_each(|note| part.annotate(settings, note));
         self.clipped_before += part.clipped();
+        // Closing tries again, and tells of a failure.
+        self.has_restored |= part.restore().unwrap_or_default();
         part.close()
     }
 }

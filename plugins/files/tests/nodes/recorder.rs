@@ -315,3 +315,15 @@ fn a_rate_that_no_header_can_state_keeps_events_on_their_samples_for_days() {
     let rate_hz = reader.header().rate_hz(&reader.header().signals[0]);
     assert!((Time(reader.annotations()[0].onset_ns).seconds() * rate_hz - 300_000.0).abs() < 1e-3);
 }
+
+#[test]
+fn a_file_deleted_at_full_speed_is_put_back_at_the_end_with_a_warning() {
+    let mut bench = Bench::new(counting(), json!({}));
+    let values = count(0..1000).repeat(100);
+    bench.feed(&values).sink.run().unwrap();
+    fs::remove_file(bench.folder.path().join("r.edf")).unwrap();
+    assert_eq!(bench.finish().signal("r.edf").values, values);
+    let tells =
+        |notice: &Notice| matches!(notice, Notice::Warning(text) if text.contains("put back"));
+    assert!(bench.sink.notices().iter().any(tells));
+}

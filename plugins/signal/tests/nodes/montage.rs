@@ -27,6 +27,8 @@ fn it_warns_of_labels_that_it_leaves_out_without_knowing_them() {
     };
     assert!(warnings(&["Ch1", "Ch2", "Cz", "ECG"]).contains(r#"["Ch1", "Ch2"]"#));
     assert_eq!(warnings(&LABELS), "");
+    let excluding = node("montage", json!({"exclude": ["ch1"]}), &signal(250.0, &["Ch1", "Cz"]));
+    assert_eq!(excluding.start().unwrap().declared().warnings.concat(), "");
 }
 
 #[test]

@@ -54,6 +54,7 @@ impl Machine {
         assert!(program().exists(), "run `cargo test --workspace` in the project's root first");
         let mut command = self.command(program());
         command.args(arguments).current_dir(workspace.path("")).stdin(Stdio::null());
+        command.env_remove("ZENOH_RUNTIME");
         for plugin in ["saltus_zenoh", "saltus_test_fixtures"] {
             command.arg("--plugins").arg(library(plugin));
         }
