@@ -1,8 +1,9 @@
 //! Runs second-order sections over many channels at once.
 
 use crate::design::Biquad;
-use crate::simd::{Instructions, Kernel, Simd, WIDE_LANES};
+use crate::simd::{Instructions, Kernel, Simd, WIDE_LANES, as_room};
 use serde::{Deserialize, Serialize};
+use std::mem::MaybeUninit;
 
 /// Added to every section's memory, so that silence settles here and not among the slow subnormal
 /// numbers. It rounds to zero in `f32`.
@@ -75,6 +76,17 @@ impl Cascade {
     /// # Panics
     /// If the two differ in length, or end within a row.
     pub fn process(&self, state: &mut CascadeState, input: &[f32], output: &mut [f32]) {
+        // SAFETY: `fill` only writes values.
+        self.fill(state, input, unsafe { as_room(output) });
+    }
+
+    /// Like [`Cascade::process`], into memory that holds no values yet.
+    pub fn fill<'a>(
+        &self,
+        state: &mut CascadeState,
+        input: &[f32],
+        output: &'a mut [MaybeUninit<f32>],
+    ) -> &'a mut [f32] {
         assert!(input.len() == output.len() && input.len().is_multiple_of(self.channels));
         let stride = self.sections.len() + 1;
         let length = self.channels.div_ceil(WIDE_LANES) * stride;
@@ -85,6 +97,8 @@ impl Cascade {
             *state = CascadeState { memory: (0..length).map(fresh).collect(), fingerprint };
         }
         self.instructions.run(Run { filter: self, memory: &mut state.memory, input, output });
+        // SAFETY: the output is whole rows, and the kernel has written every channel of each.
+        unsafe { &mut *(std::ptr::from_mut(output) as *mut [f32]) }
     }
 
     fn fingerprint(&self) -> u64 {
@@ -97,7 +111,7 @@ struct Run<'a> {
     filter: &'a Cascade,
     memory: &'a mut [Pair],
     input: &'a [f32],
-    output: &'a mut [f32],
+    output: &'a mut [MaybeUninit<f32>],
 }
 
 impl Kernel for Run<'_> {
@@ -147,7 +161,7 @@ struct Step<'a, S> {
 
 impl<S: Simd> Step<'_, S> {
     #[inline(always)]
-    fn apply(&self, memory: &mut [Pair], input: &[f32], output: &mut [f32]) {
+    fn apply(&self, memory: &mut [Pair], input: &[f32], output: &mut [MaybeUninit<f32>]) {
         let simd = self.simd;
         let [Pair(last, offset), delays @ ..] = memory else { return };
         let raw = simd.widen_first(input);

@@ -125,6 +125,6 @@ fn declare(setup: &mut Setup, sections: &[Biquad], passed_hz: f64, note: &str) -
 
 fn filter(cascade: &Cascade, state: &mut CascadeState, io: &mut Io) -> Result<()> {
     let input = io.input("in");
-    cascade.process(state, input.values(), io.output("out").write_values(input.len()));
+    io.output("out").write_with(input.len(), |room| cascade.fill(state, input.values(), room));
     Ok(())
 }

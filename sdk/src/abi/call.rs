@@ -1,5 +1,7 @@
 //! The data of one call.
 
+use std::mem::MaybeUninit;
+
 use abi_stable::StableAbi;
 use abi_stable::std_types::{RSlice, RSliceMut, RString, RVec};
 
@@ -87,15 +89,24 @@ impl RawOutput {
         &mut self.values.as_mut_slice()[start..]
     }
 
-    pub(crate) fn push_zeros(&mut self, steps: usize, width: usize) -> &mut [f32] {
+    #[inline]
+    pub(crate) fn push_with(
+        &mut self,
+        steps: usize,
+        width: usize,
+        fill: impl FnOnce(&mut [MaybeUninit<f32>]) -> &mut [f32],
+    ) -> &mut [f32] {
         let (start, count) = (self.values.len(), steps.saturating_mul(width));
         assert!(count < 1 << 31, "a block of {steps} steps of {width} values is too large");
         self.values.reserve(count);
-        // SAFETY: room for `count` more values was just reserved, and zero bytes are an `f32`.
-        unsafe {
-            self.values.as_mut_ptr().add(start).write_bytes(0, count);
-            self.values.set_len(start + count);
-        }
+        // SAFETY: room for `count` more values was just reserved.
+        let room = unsafe {
+            std::slice::from_raw_parts_mut(self.values.as_mut_ptr().add(start).cast(), count)
+        };
+        let whole = std::ptr::from_ref::<[MaybeUninit<f32>]>(room) as *const [f32];
+        assert!(std::ptr::eq(fill(room), whole), "all of the room must be given back filled");
+        // SAFETY: `fill` has made a `&mut [f32]` of the room, so it holds values.
+        unsafe { self.values.set_len(start + count) };
         self.push_run(steps as u64, 0);
         &mut self.values.as_mut_slice()[start..]
     }

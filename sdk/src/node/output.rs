@@ -1,5 +1,7 @@
 //! One output's share of a call.
 
+use std::mem::MaybeUninit;
+
 use ndarray::{ArrayView2, ArrayViewMut2};
 
 use crate::abi::RawOutput;
@@ -27,7 +29,25 @@ impl<'a> Output<'a> {
     /// Like [`Output::write`], as one slice.
     #[inline]
     pub fn write_values(self, steps: usize) -> &'a mut [f32] {
-        self.raw.push_zeros(steps, self.width)
+        self.write_with(steps, |room| {
+            room.fill(MaybeUninit::new(0.0));
+            // SAFETY: every value was just written, and `MaybeUninit<f32>` has the layout of `f32`.
+            unsafe { &mut *(std::ptr::from_mut(room) as *mut [f32]) }
+        })
+    }
+
+    /// Like [`Output::write_values`], without the zeros, for a kernel so fast that they count.
+    /// `fill` writes every value of the room that it is given, and gives that room back.
+    ///
+    /// # Panics
+    /// If `fill` gives back any other slice.
+    #[inline]
+    pub fn write_with(
+        self,
+        steps: usize,
+        fill: impl FnOnce(&mut [MaybeUninit<f32>]) -> &mut [f32],
+    ) -> &'a mut [f32] {
+        self.raw.push_with(steps, self.width, fill)
     }
 
     /// Appends a copy of whole steps, which may then be changed in place.
@@ -76,5 +96,26 @@ impl<'a> Output<'a> {
     pub fn forward(self, mut event: Event, at: Time) {
         event.at = at;
         self.raw.events.push(crate::abi::to_json(&event));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn new_steps_follow_the_earlier_ones_and_hold_nothing_of_a_reused_buffer() {
+        let mut raw = RawOutput { values: vec![7.0; 8].into(), ..RawOutput::default() };
+        raw.clear();
+        Output { raw: &mut raw, width: 2 }.copy_values(&[1.0, 2.0]);
+        Output { raw: &mut raw, width: 2 }.write_values(2)[3] = 3.0;
+        assert_eq!((&raw.values[..], raw.index), (&[1.0, 2.0, 0.0, 0.0, 0.0, 3.0][..], 3));
+    }
+
+    #[test]
+    #[should_panic = "all of the room must be given back filled"]
+    fn room_that_is_filled_in_part_is_refused() {
+        let output = Output { raw: &mut RawOutput::default(), width: 2 };
+        output.write_with(1, |room| std::slice::from_mut(room[0].write(1.0)));
     }
 }

@@ -8,6 +8,8 @@ mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
+use std::mem::MaybeUninit;
+
 /// Lanes in a vector of `f32`.
 pub const LANES: usize = 16;
 /// Lanes in a vector of `f64`.
@@ -17,6 +19,16 @@ pub const WIDE_LANES: usize = 8;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[repr(C, align(64))]
 pub struct Line(pub [f32; LANES]);
+
+/// Values as room to write new ones in.
+///
+/// # Safety
+/// Only values are written to the room.
+#[inline(always)]
+pub(crate) unsafe fn as_room(values: &mut [f32]) -> &mut [MaybeUninit<f32>] {
+    // SAFETY: the two types have one layout, and the caller leaves every place with a value.
+    unsafe { &mut *(std::ptr::from_mut(values) as *mut [MaybeUninit<f32>]) }
+}
 
 /// An instruction set. Holding a value proves that the processor has it.
 pub trait Simd: Copy {
@@ -48,7 +60,7 @@ pub trait Simd: Copy {
     /// Loads and widens the first values of `from`; lanes past its end are zero.
     fn widen_first(self, from: &[f32]) -> Self::F64;
     /// Rounds and stores as many lanes as fit in `to`.
-    fn narrow_first(self, value: Self::F64, to: &mut [f32]);
+    fn narrow_first(self, value: Self::F64, to: &mut [MaybeUninit<f32>]);
     fn wide_sub(self, a: Self::F64, b: Self::F64) -> Self::F64;
     /// `a * b + c`.
     fn wide_mul_add(self, a: Self::F64, b: Self::F64, c: Self::F64) -> Self::F64;

@@ -2,6 +2,7 @@
 
 use super::{LANES, Simd, WIDE_LANES};
 use std::array::from_fn;
+use std::mem::MaybeUninit;
 
 /// Without the instruction, `mul_add` is a slow library call.
 const FUSED: bool = cfg!(any(target_arch = "aarch64", target_feature = "fma"));
@@ -71,8 +72,8 @@ impl Simd for Portable {
         from_fn(|i| from.get(i).map_or(0.0, |&x| f64::from(x)))
     }
     #[inline(always)]
-    fn narrow_first(self, value: Self::F64, to: &mut [f32]) {
-        to.iter_mut().zip(value).for_each(|(to, lane)| *to = lane as f32);
+    fn narrow_first(self, value: Self::F64, to: &mut [MaybeUninit<f32>]) {
+        to.iter_mut().zip(value).for_each(|(to, lane)| *to = MaybeUninit::new(lane as f32));
     }
     #[inline(always)]
     fn wide_sub(self, a: Self::F64, b: Self::F64) -> Self::F64 {

@@ -2,11 +2,13 @@
 //!
 //! Every `unsafe` block here rests on the same two facts. Only `detect` makes an `Avx512` or an
 //! `Avx2`, so `self` proves that the processor has the instructions. And memory is reached through
-//! a reference to a whole vector, or under a mask cut to the slice's length.
+//! a reference to a whole vector, or under a mask cut to the slice's length. What is
+//! stored is always a value.
 #![allow(clippy::undocumented_unsafe_blocks, reason = "justified once, above")]
 
-use super::{Kernel, LANES, Simd, WIDE_LANES};
+use super::{Kernel, LANES, Simd, WIDE_LANES, as_room};
 use std::arch::x86_64::*;
+use std::mem::MaybeUninit;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Avx512(());
@@ -98,10 +100,10 @@ impl Simd for Avx512 {
         }
     }
     #[inline(always)]
-    fn narrow_first(self, value: Self::F64, to: &mut [f32]) {
+    fn narrow_first(self, value: Self::F64, to: &mut [MaybeUninit<f32>]) {
         unsafe {
             _mm256_mask_storeu_ps(
-                to.as_mut_ptr(),
+                to.as_mut_ptr().cast(),
                 first_bits(to.len()) as u8,
                 _mm512_cvtpd_ps(value),
             )
@@ -164,13 +166,13 @@ impl Avx2 {
     }
 
     #[inline(always)]
-    fn store_eight(self, value: __m256, to: &mut [f32]) {
+    fn store_eight(self, value: __m256, to: &mut [MaybeUninit<f32>]) {
         match to.len() {
             0 => {}
             count @ 1..8 => unsafe {
-                _mm256_maskstore_ps(to.as_mut_ptr(), self.first_lanes(count), value)
+                _mm256_maskstore_ps(to.as_mut_ptr().cast(), self.first_lanes(count), value)
             },
-            _ => unsafe { _mm256_storeu_ps(to.as_mut_ptr(), value) },
+            _ => unsafe { _mm256_storeu_ps(to.as_mut_ptr().cast(), value) },
         }
     }
 }
@@ -208,6 +210,7 @@ impl Simd for Avx2 {
     }
     #[inline(always)]
     fn store_first(self, value: Self::F32, to: &mut [f32]) {
+        let to = unsafe { as_room(to) };
         self.store_eight(value[0], to);
         self.store_eight(value[1], to.get_mut(8..).unwrap_or_default());
     }
@@ -257,7 +260,7 @@ impl Simd for Avx2 {
         }
     }
     #[inline(always)]
-    fn narrow_first(self, value: Self::F64, to: &mut [f32]) {
+    fn narrow_first(self, value: Self::F64, to: &mut [MaybeUninit<f32>]) {
         unsafe {
             self.store_eight(
                 _mm256_set_m128(_mm256_cvtpd_ps(value[1]), _mm256_cvtpd_ps(value[0])),
