@@ -3,8 +3,8 @@
 use std::io::Read;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, LazyLock};
 
 use object::{Object, ObjectSegment};
 use saltus_sdk::abi::{Header, Plugin, SYMBOL_PREFIX};
@@ -20,16 +20,6 @@ use crate::hash;
 const MAX_LOADS: usize = 500;
 
 static LOADS: AtomicUsize = AtomicUsize::new(0);
-
-/// The linker's build id, which saves hashing the whole program.
-static PROGRAM_HASH: LazyLock<String> = LazyLock::new(|| {
-    let program = std::env::current_exe().unwrap_or_default();
-    let build_id = || {
-        let file = object::ReadCache::new(std::fs::File::open(&program).ok()?);
-        Some(hash::hex(object::File::parse(&file).ok()?.build_id().ok()??))
-    };
-    build_id().or_else(|| hash::of_file(&program).ok()).unwrap_or_default()
-});
 
 /// A plugin that is ready for use.
 #[non_exhaustive]
@@ -77,7 +67,14 @@ impl Library {
         let plugin = Plugin::linked(header);
         let manifest = plugin.manifest()?;
         let address = Address::BuiltIn(manifest.name.clone());
-        Ok(Self { manifest, plugin, hash: PROGRAM_HASH.clone(), path: None, address, _copy: None })
+        Ok(Self {
+            manifest,
+            plugin,
+            hash: hash::OF_PROGRAM.clone(),
+            path: None,
+            address,
+            _copy: None,
+        })
     }
 
     /// Loads the plugins in a library file.
