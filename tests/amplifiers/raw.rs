@@ -140,6 +140,21 @@ fn standard_input_is_recorded_to_its_end_and_what_is_no_number_is_told() {
 }
 
 #[test]
+fn an_isolated_source_has_the_programs_standard_input() {
+    let workspace = Workspace::new();
+    let params = json!({"address": "stdin", "channels": 1, "rate_hz": 100, "format": "float32"});
+    let source = json!({"type": "raw_source", "isolate": true, "params": params});
+    let record = json!({"type": "edf_sink", "input": "eeg", "params": {"path": "recording.bdf"}});
+    let graph = json!({"version": 1, "nodes": {"eeg": source, "record": record}});
+    workspace.write("graph.yaml", graph.to_string());
+    let bytes: Vec<u8> = (0..300u16).flat_map(|number| f32::from(number).to_le_bytes()).collect();
+    let input = std::fs::File::open(workspace.write("samples.raw", bytes)).unwrap();
+    Running::start(workspace.command(RUN).stdin(Stdio::from(input))).wait().success();
+    let recording = Recording::read(&workspace, "recording.bdf").unwrap();
+    assert_eq!(ramp(&recording.channels[0], 0..300), 0);
+}
+
+#[test]
 fn a_server_that_is_not_there_is_named() {
     // The client's end of a connection holds a port of ours on which nothing listens.
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();

@@ -1,6 +1,6 @@
 //! The child process, which probes a library or runs one isolated node.
 
-use std::os::fd::{FromRawFd, RawFd};
+use std::os::fd::{AsRawFd, FromRawFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -25,19 +25,25 @@ pub(super) fn is_possible() -> bool {
 pub fn serve_if_child(built_in: &[&'static Header]) {
     CAN_BE_CHILD.store(true, Ordering::Relaxed);
     let variable = std::env::var(CHILD_VARIABLE).ok();
-    let Some(socket) = variable.and_then(|text| text.parse::<RawFd>().ok()) else { return };
-    // SAFETY: the parent passed this descriptor for this process alone, and no other thread is
+    let Some(stdin) = variable.and_then(|text| text.parse::<RawFd>().ok()) else { return };
+    // SAFETY: the parent passed both descriptors for this process alone, and no other thread is
     // running yet to read the environment. A terminal or a service manager signals the whole
     // group, but the child must stay until the engine has drained the graph.
-    let mut channel = unsafe {
+    let socket = unsafe {
         std::env::remove_var(CHILD_VARIABLE);
         for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGXFSZ] {
             libc::signal(signal, libc::SIG_IGN);
         }
-        libc::fcntl(socket, libc::F_SETFD, libc::FD_CLOEXEC);
-        Channel::new(UnixStream::from_raw_fd(socket))
+        let socket = libc::fcntl(libc::STDIN_FILENO, libc::F_DUPFD_CLOEXEC, 0);
+        if socket == -1 || libc::dup2(stdin, libc::STDIN_FILENO) == -1 {
+            libc::_exit(1);
+        }
+        libc::close(stdin);
+        UnixStream::from_raw_fd(socket)
     };
-    std::thread::spawn(move || exit_with_parent(socket));
+    let descriptor = socket.as_raw_fd();
+    std::thread::spawn(move || exit_with_parent(descriptor));
+    let mut channel = Channel::new(socket);
     let mut child = Child { built_in, plugin: None, instance: None };
     while let Ok(order) = channel.receive() {
         if channel.send(&child.obey(order).unwrap_or_else(Answer::Failed)).is_err() {

@@ -1,7 +1,7 @@
 //! The engine's end of a child process.
 
-use std::io::ErrorKind;
-use std::os::fd::AsRawFd;
+use std::io::{self, ErrorKind};
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
@@ -30,9 +30,22 @@ pub(super) fn probe(address: &Address) -> Result<()> {
 }
 
 /// This very program, even if its file has been replaced since it started.
-fn own_program() -> Result<PathBuf> {
+fn own_program() -> io::Result<PathBuf> {
     let link = PathBuf::from("/proc/self/exe");
     Ok(if link.exists() { link } else { std::env::current_exe()? })
+}
+
+/// Passing the socket in any other way than as a standard stream would take a `fork`. That stalls
+/// every thread while the page tables are copied, and makes each page fault at its next write.
+fn start(socket: UnixStream) -> io::Result<Child> {
+    let stdin = io::stdin().as_fd().try_clone_to_owned()?;
+    // SAFETY: the descriptor is open, and only becomes inheritable.
+    if unsafe { libc::fcntl(stdin.as_raw_fd(), libc::F_SETFD, 0) } == -1 {
+        return Err(io::Error::last_os_error());
+    }
+    let mut command = Command::new(own_program()?);
+    command.arg0("saltus-node").env(CHILD_VARIABLE, stdin.as_raw_fd().to_string());
+    command.stdin(OwnedFd::from(socket)).spawn()
 }
 
 impl Process {
@@ -42,19 +55,8 @@ impl Process {
             return Err(Error::new("this program cannot isolate nodes").help(help));
         }
         let (ours, theirs) = UnixStream::pair()?;
-        let socket = theirs.as_raw_fd();
-        let mut command = Command::new(own_program()?);
-        command.arg0("saltus-node").env(CHILD_VARIABLE, socket.to_string());
-        // SAFETY: `fcntl` may be called between fork and exec.
-        unsafe {
-            command.pre_exec(move || match libc::fcntl(socket, libc::F_SETFD, 0) {
-                -1 => Err(std::io::Error::last_os_error()),
-                _ => Ok(()),
-            })
-        };
         let child =
-            command.spawn().map_err(|e| Error::new(format!("cannot start a process: {e}")))?;
-        drop(theirs);
+            start(theirs).map_err(|e| Error::new(format!("cannot start a process: {e}")))?;
         let mut process = Self { child, channel: Channel::new(ours), timeout: LOAD_TIMEOUT };
         process.set_timeout(LOAD_TIMEOUT)?;
         process.ask(&Order::Load(address.clone()))?;
@@ -68,6 +70,7 @@ impl Process {
     }
 
     /// Starting may take as long as loading.
+    #[inline(never)]
     pub(super) fn call(&mut self, phase: Phase, call: &Call<'_>) -> Result<Answer> {
         let (order, usual) = (Order::call(phase, call), self.timeout);
         if phase != Phase::Start {

@@ -9,8 +9,9 @@ use saltus_sdk::{Error, Time};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_bytes::ByteBuf;
 
-/// Tells a process that it is a child, and which descriptor is its socket.
-pub(super) const CHILD_VARIABLE: &str = "SALTUS_CHILD_SOCKET";
+/// Tells a process that it is a child, and which descriptor is the engine's standard input. Its
+/// socket comes in that one's place.
+pub(super) const CHILD_VARIABLE: &str = "SALTUS_CHILD_STDIN";
 
 /// How a child finds a plugin.
 #[derive(Clone, Serialize, Deserialize)]
