@@ -1,5 +1,6 @@
 //! `saltus batch`
 
+mod cores;
 mod find;
 mod names;
 mod pool;
@@ -194,7 +195,11 @@ impl Batch {
         let (total, ended) = (queue.len(), Mutex::new(0));
         let queue = Mutex::new(queue.into_iter());
         let next = || queue.lock().ok()?.next().filter(|_| !pool.is_stopped());
-        let work = || {
+        let own_cores = cores::share_out(workers);
+        let work = |worker: usize| {
+            if let Some(core) = own_cores.get(worker) {
+                cores::stay_on(*core);
+            }
             while let Some(job) = next() {
                 job.state = pool.run(job, threads);
                 bar.suspend(|| job.complain_if_failed());
@@ -205,7 +210,9 @@ impl Batch {
                 }
             }
         };
-        std::thread::scope(|scope| (0..workers).for_each(|_| drop(scope.spawn(work))));
+        std::thread::scope(|scope| {
+            (0..workers).for_each(|worker| drop(scope.spawn(move || work(worker))))
+        });
         bar.finish_and_clear();
     }
 }
