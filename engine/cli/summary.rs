@@ -51,8 +51,9 @@ pub fn follow(handle: &Handle, messages: &Receiver<Message>) -> Counts {
                 .with_style(style.expect("the template is valid"))
         });
     let mut counts = Counts::new();
+    let redraw = if bar.is_hidden() { Duration::MAX } else { Duration::from_millis(200) };
     loop {
-        match messages.recv_timeout(Duration::from_millis(200)) {
+        match messages.recv_timeout(redraw) {
             Ok(Message::Event(event)) => {
                 let count = counts.entry(event.kind.clone()).or_default();
                 *count += usize::from(event.is_first());

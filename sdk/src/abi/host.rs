@@ -96,7 +96,13 @@ pub struct Instance {
 unsafe impl Send for Instance {}
 
 impl Instance {
+    /// Where the plugin keeps the node. It is only good as a hint to the processor's cache.
+    pub fn address(&self) -> usize {
+        self.handle.0.addr()
+    }
+
     /// Starts, runs or finishes the node.
+    #[inline]
     pub fn call(&mut self, phase: Phase, call: &mut Call<'_>) -> Result<()> {
         let function = match phase {
             Phase::Start => self.table.start(),

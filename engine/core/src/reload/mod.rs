@@ -8,8 +8,9 @@ mod watch;
 use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
-use crossbeam_channel::{Receiver, Sender, select};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
 pub(crate) use event::hashes_in_brief;
 use watch::{Stamps, Watcher};
 
@@ -17,6 +18,9 @@ use crate::plan::{Running, attempt};
 use crate::plugins::Host;
 use crate::run::{Life, Rank, Reload, Shared, Tasks, install, make_folders};
 use crate::{Plan, Problems, Registry, hash};
+
+/// How often the instances that a reload has replaced are freed.
+const CLEARING: Duration = Duration::from_millis(20);
 
 pub(crate) struct Reloader {
     /// The libraries that are running.
@@ -69,8 +73,14 @@ impl Reloader {
             let changed = stamps.changed_since(&self.stamps);
             self.stamps.extend(stamps);
             let Some(leftovers) = self.reload(&changed, shared, &mut tasks) else { continue };
-            // The channel closes when the last node has switched.
-            while select! { recv(leftovers) -> host => host.is_ok(), recv(stop) -> _ => return } {}
+            // The channel closes when the last node has switched. Waiting on it would have each
+            // switch wake this thread, which may then take the worker's core.
+            let free_all = || std::iter::repeat_with(|| leftovers.try_recv()).find_map(Result::err);
+            while free_all() == Some(TryRecvError::Empty) {
+                if stop.recv_timeout(CLEARING) != Err(RecvTimeoutError::Timeout) {
+                    return;
+                }
+            }
         }
     }
 

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use hdrhistogram::Histogram;
 
 use super::Latency;
-use crate::run::Trace;
+use crate::run::{Survey, Trace};
 
 /// Longer times still count, as this long in the percentiles and as they were in the maximum.
 const LONGEST_NS: u64 = 120_000_000_000;
@@ -16,8 +16,8 @@ const BATCH: usize = 16;
 
 /// Times to two significant digits.
 pub(crate) struct Times {
-    histogram: Histogram<u32>,
-    batch_ns: [u64; BATCH],
+    histogram: Box<Histogram<u32>>,
+    batch_ns: [u32; BATCH],
     batched: usize,
     max_ns: u64,
     total_ns: u64,
@@ -26,13 +26,20 @@ pub(crate) struct Times {
 impl Default for Times {
     fn default() -> Self {
         let histogram = Histogram::new_with_bounds(8, LONGEST_NS, 2).expect("the bounds are valid");
-        Self { histogram, batch_ns: [0; BATCH], batched: 0, max_ns: 0, total_ns: 0 }
+        Self {
+            histogram: histogram.into(),
+            batch_ns: [0; BATCH],
+            batched: 0,
+            max_ns: 0,
+            total_ns: 0,
+        }
     }
 }
 
 impl Times {
     fn record(&mut self, time: Duration) {
-        self.batch_ns[self.batched] = time.as_nanos() as u64;
+        let Ok(nanos) = time.as_nanos().try_into() else { return self.add(time.as_nanos() as u64) };
+        self.batch_ns[self.batched] = nanos;
         self.batched += 1;
         if self.batched == BATCH {
             self.settle();
@@ -40,10 +47,14 @@ impl Times {
     }
 
     fn settle(&mut self) {
-        for &nanos in &self.batch_ns[..std::mem::take(&mut self.batched)] {
-            self.histogram.saturating_record(nanos);
-            (self.max_ns, self.total_ns) = (self.max_ns.max(nanos), self.total_ns + nanos);
+        for at in 0..std::mem::take(&mut self.batched) {
+            self.add(self.batch_ns[at].into());
         }
+    }
+
+    fn add(&mut self, nanos: u64) {
+        self.histogram.saturating_record(nanos);
+        (self.max_ns, self.total_ns) = (self.max_ns.max(nanos), self.total_ns + nanos);
     }
 
     pub fn count(&self) -> u64 {
@@ -65,7 +76,7 @@ impl Times {
 pub(crate) struct Meter {
     pub queue: Times,
     pub compute: Times,
-    pub swaps: Option<Times>,
+    pub swaps: Option<Box<Times>>,
     /// For a node at the end of paths: the time from each source, by task number.
     pub paths: Vec<(usize, Times)>,
 }
@@ -87,10 +98,14 @@ impl Meter {
         }
     }
 
+    pub fn survey(&self, survey: &mut Survey<'_>) {
+        survey.add(&self.paths[..]);
+    }
+
     /// Brings the figures up to date, before they are read.
     pub fn settle(&mut self) {
         let paths = self.paths.iter_mut().map(|(_, times)| times);
-        let own = [&mut self.queue, &mut self.compute].into_iter().chain(&mut self.swaps);
+        let own = [&mut self.queue, &mut self.compute].into_iter().chain(self.swaps.as_deref_mut());
         own.chain(paths).for_each(Times::settle);
     }
 

@@ -1,8 +1,5 @@
-//! The unit of data on an edge, and the pool that it returns to.
+//! The unit of data on an edge.
 
-use std::cell::RefCell;
-use std::collections::VecDeque;
-use std::sync::Arc;
 use std::time::Instant;
 
 use abi_stable::std_types::{RString, RVec};
@@ -60,58 +57,5 @@ impl Block {
     /// Events and the end of a stream are never dropped.
     pub fn may_be_dropped(&self) -> bool {
         self.letters.is_empty() && self.mark.end.is_none()
-    }
-}
-
-thread_local! {
-    /// The bulky blocks of all outputs that this thread has sent. Were each output to keep its
-    /// own, a chain of a few nodes would overflow the core's cache.
-    pub(super) static NEARBY: RefCell<Pool> = RefCell::default();
-}
-
-/// Whether values are many enough to crowd the cache, and few enough to stay in it.
-pub(super) fn is_bulky(values: &[f32]) -> bool {
-    (32 << 10..=256 << 10).contains(&size_of_val(values))
-}
-
-/// Blocks, oldest first. One is free again when its consumers have let go.
-#[derive(Default)]
-pub(super) struct Pool(VecDeque<Arc<Block>>);
-
-impl Pool {
-    /// After a long backlog the pool shrinks back to this many blocks.
-    const KEPT: usize = 128;
-
-    /// Trades an empty buffer for that of the free block that was used last.
-    pub fn trade(&mut self, empty: &mut RVec<f32>) {
-        let free = self.0.iter().rposition(|block| Arc::strong_count(block) == 1);
-        if let Some(mut shared) = free.and_then(|at| self.0.remove(at)) {
-            let block = Arc::get_mut(&mut shared).expect("only the pool holds a free block");
-            block.values.clear();
-            std::mem::swap(&mut block.values, empty);
-            self.0.push_back(shared);
-        }
-    }
-
-    /// Lets `fill` write a free block, and gives that block.
-    pub fn next(&mut self, mark: Postmark, fill: impl FnOnce(&mut Block)) -> &Arc<Block> {
-        let is_free = |block: Option<&Arc<Block>>| block.is_some_and(|b| Arc::strong_count(b) == 1);
-        if self.0.len() > Self::KEPT {
-            self.0.pop_front();
-        }
-        // The newest block is the likeliest to be in the cache.
-        if !is_free(self.0.back()) {
-            let oldest = if is_free(self.0.front()) { self.0.pop_front() } else { None };
-            self.0.push_back(oldest.unwrap_or_else(|| {
-                let (values, stretches, letters, steps) = Default::default();
-                Arc::new(Block { values, stretches, letters, steps, mark })
-            }));
-        }
-        let newest = self.0.back_mut().expect("a block was just put there");
-        let block = Arc::get_mut(newest).expect("only the pool holds a free block");
-        block.mark = mark;
-        block.letters.clear();
-        fill(block);
-        newest
     }
 }

@@ -46,7 +46,7 @@ pub(super) fn fix_departures(
 ) {
     let sent_until = |from: &PortId| {
         let producer = tasks.get(&from.node)?.station();
-        producer.outlets.iter().find(|outlet| outlet.id == *from).map(Outlet::sent_until)
+        producer.outlets.iter().find(|outlet| *outlet.id == *from).map(Outlet::sent_until)
     };
     for (_, task) in removed {
         let node = task.station().node.clone();
@@ -58,6 +58,8 @@ pub(super) fn fix_departures(
         let mut station = task.station();
         station.departure =
             Some(Departure::Fixed(cut.unwrap_or_default().max(station.join.reached)));
-        cuts.extend(station.outlets.iter().filter_map(|outlet| Some((outlet.id.clone(), cut?))));
+        cuts.extend(
+            station.outlets.iter().filter_map(|outlet| Some((PortId::clone(&outlet.id), cut?))),
+        );
     }
 }

@@ -6,9 +6,11 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
+use ringbuf::wrap::Wrap;
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 use super::block::Block;
+use super::footprint::Survey;
 use super::lock;
 use super::task::Task;
 use crate::PortId;
@@ -39,6 +41,8 @@ pub(crate) struct Policy {
     pub is_journal: bool,
     /// Whether the consumer is woken for several blocks at a time.
     pub is_batched: bool,
+    /// Whether the consumer usually has each block at once, and on the same worker.
+    pub is_prompt: bool,
 }
 
 /// What both ends of an edge, and the stats, can see.
@@ -51,7 +55,7 @@ pub(crate) struct Link {
     is_closed: AtomicBool,
     /// The backlog of a producer that has finished, which comes after the ring's blocks.
     estate: Mutex<VecDeque<Arc<Block>>>,
-    has_estate: AtomicBool,
+    pub(super) has_estate: AtomicBool,
 }
 
 impl Link {
@@ -87,6 +91,7 @@ pub(super) fn edge(
         backlog_bytes: 0,
         block_bytes: 0,
         has_sent: false,
+        has_woken: false,
         unannounced_since: None,
         policy: link.policy,
         link: link.clone(),
@@ -102,6 +107,8 @@ pub(super) struct Sender {
     backlog_bytes: usize,
     block_bytes: usize,
     has_sent: bool,
+    /// Whether the producer's last turn woke the consumer.
+    has_woken: bool,
     /// When the first block was sent for which the consumer has not been woken.
     unannounced_since: Option<Instant>,
     /// A copy, which saves a cache miss on every call.
@@ -117,6 +124,11 @@ impl Sender {
         if self.backlog.is_empty() && self.ring.try_push(block.clone()).is_ok() {
             return;
         }
+        self.queue_behind(block);
+    }
+
+    #[cold]
+    fn queue_behind(&mut self, block: &Arc<Block>) {
         self.backlog_bytes += block.bytes();
         self.backlog.push_back(block.clone());
         if let Overflow::DropAfter(limit) = self.policy.overflow {
@@ -186,7 +198,19 @@ impl Sender {
 
     pub fn consumer_to_wake(&mut self) -> Option<&Arc<Task>> {
         self.unannounced_since.take_if(|_| self.has_sent);
-        std::mem::take(&mut self.has_sent).then_some(&self.consumer)
+        self.has_woken = std::mem::take(&mut self.has_sent);
+        self.has_woken.then_some(&self.consumer)
+    }
+
+    pub fn likely_follower(&self) -> Option<&Task> {
+        self.has_woken.then_some(&self.consumer)
+    }
+
+    pub fn survey(&self, survey: &mut Survey<'_>) {
+        survey.add(self.ring.rb());
+        if let Some(follower) = self.likely_follower() {
+            survey.add(&follower.footprint);
+        }
     }
 }
 

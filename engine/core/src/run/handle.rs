@@ -53,11 +53,11 @@ impl Handle {
         self.0.all_tasks().iter().rev().find_map(|task| {
             let mut station = task.station();
             let is_open = !station.is_finishing();
-            let outlet = station.outlets.iter_mut().find(|outlet| outlet.id == *port);
+            let outlet = station.outlets.iter_mut().find(|outlet| *outlet.id == *port);
             let outlet = outlet.filter(|outlet| is_open && outlet.spec.is_dense())?;
             let (sender, receiver) = crossbeam_channel::bounded(TAP_CHUNKS);
             outlet.taps.push(sender);
-            Some((outlet.spec.clone(), receiver))
+            Some((Spec::clone(&outlet.spec), receiver))
         })
     }
 

@@ -1,5 +1,6 @@
 //! Faults: what happens to a node that fails, hangs or falls behind, and how that is told.
 
+use std::ops::Range;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
@@ -39,7 +40,7 @@ pub(crate) struct Health {
     pub report: Map<String, Value>,
     /// The cause of its last failure.
     pub last_error: Option<String>,
-    faults: [Option<Event>; 3],
+    faults: [Option<Box<Event>>; 3],
     fault_count: u64,
     failures_in_a_row: u32,
     last_failure: Time,
@@ -49,6 +50,7 @@ pub(crate) struct Health {
 }
 
 /// An event of the engine's own about a node.
+#[cold]
 pub(super) fn notice(kind: &str, node: &PlannedNode, at: Time, text: impl Into<String>) -> Event {
     let mut event = Event::new(kind, at).with("text", text.into());
     (event.node, event.at, event.decided_at) = (node.id.clone(), at, at);
@@ -62,6 +64,7 @@ impl Health {
         self.faults.iter().flatten().filter_map(|fault| fault.text("text"))
     }
 
+    #[cold]
     fn raise(&mut self, trouble: Trouble, fault: Event, shared: &Shared) {
         if self.faults[trouble as usize].as_ref().is_some_and(|open| open.fields == fault.fields) {
             return;
@@ -69,9 +72,11 @@ impl Health {
         self.clear(trouble, fault.onset, shared);
         self.fault_count += 1;
         let fault = fault.key(self.fault_count.to_string()).began();
-        shared.hub.post(self.faults[trouble as usize].insert(fault).clone(), None, None);
+        self.faults[trouble as usize] = Some(fault.clone().into());
+        shared.hub.post(fault, None, None);
     }
 
+    #[cold]
     fn clear(&mut self, trouble: Trouble, at: Time, shared: &Shared) {
         if let Some(fault) = self.faults[trouble as usize].take() {
             let mut ended = fault.ended(at);
@@ -109,6 +114,7 @@ impl Station {
     }
 
     /// Takes the node down, to be restarted if that can help and it has restarts left.
+    #[cold]
     pub(super) fn fail(&mut self, error: Error, may_restart: bool, shared: &Shared) {
         let (node, until, now) = (self.node.clone(), self.until(shared), self.now(shared));
         shared.has_failed.store(true, Ordering::Release);
@@ -167,6 +173,7 @@ impl Station {
     }
 
     /// The node has started: for the first time, after a failure, or after a reload.
+    #[cold]
     pub(super) fn come_up(&mut self, shared: &Shared) {
         self.health.restarts += u32::from(matches!(self.life, Life::Resting(_)));
         (self.life, self.health.has_failed) = (Life::Running, false);
@@ -192,7 +199,12 @@ impl Station {
             }
             return;
         };
-        self.health.last_drop = until;
+        self.tell_of_drop(dropped, shared);
+    }
+
+    #[cold]
+    fn tell_of_drop(&mut self, dropped: Range<Time>, shared: &Shared) {
+        self.health.last_drop = self.join.until;
         if self.life != Life::Running {
             return;
         }
@@ -223,11 +235,15 @@ impl Station {
 
     /// Acts on what the node said during its last call.
     pub(super) fn hear_notices(&mut self, shared: &Shared) {
-        if self.work().notices.is_empty() {
-            return;
+        if !self.work().notices.is_empty() {
+            self.act_on_notices(shared);
         }
+    }
+
+    #[cold]
+    fn act_on_notices(&mut self, shared: &Shared) {
         let silence =
-            self.clock.as_ref().filter(|_| shared.run.is_paced()).map(SourceClock::silence);
+            self.clock.as_deref().filter(|_| shared.run.is_paced()).map(SourceClock::silence);
         for json in std::mem::take(&mut self.work().notices) {
             let (node, health) = (&self.node, &mut self.health);
             let mut raise = |text: String, at, status| {

@@ -1,7 +1,7 @@
 //! Delivers events to journals, and events and warnings to whoever is watching the run.
 
 use std::collections::{HashSet, VecDeque};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use abi_stable::std_types::RString;
 use crossbeam_channel::{Receiver, Sender};
@@ -41,6 +41,7 @@ struct Listeners {
     watchers: Vec<Sender<Message>>,
     history: VecDeque<Message>,
     warnings: Vec<(String, String)>,
+    deferred: Vec<Event>,
     is_closed: bool,
 }
 
@@ -61,7 +62,7 @@ impl Hub {
 
     /// A journal goes on hearing the ports that a reload removes, for their last events.
     pub fn set_journals(&self, plan: &Plan, tasks: &Tasks) {
-        let mut listeners = lock(&self.listeners);
+        let mut listeners = self.up_to_date();
         let old = std::mem::take(&mut listeners.journals);
         for node in &plan.nodes {
             let (Some(journal), task) = (&node.journal, tasks[&node.id].clone()) else { continue };
@@ -75,9 +76,39 @@ impl Hub {
     /// Tells of an event of `port`, or of one of the engine's own. Gives it as JSON.
     pub fn post(&self, event: Event, port: Option<&PortId>, trace: Option<Trace>) -> RString {
         let json = to_json(&event);
+        self.deliver(&mut self.up_to_date(), event, &json, port, trace);
+        json
+    }
+
+    /// Keeps an event of the engine's own until the next message or [`Hub::flush`]. The threads that
+    /// a post wakes may take the caller's core from it for a millisecond.
+    pub fn defer(&self, event: Event) {
+        lock(&self.listeners).deferred.push(event);
+    }
+
+    pub fn flush(&self) {
+        drop(self.up_to_date());
+    }
+
+    fn up_to_date(&self) -> MutexGuard<'_, Listeners> {
+        let mut listeners = lock(&self.listeners);
+        for event in std::mem::take(&mut listeners.deferred) {
+            let json = to_json(&event);
+            self.deliver(&mut listeners, event, &json, None, None);
+        }
+        listeners
+    }
+
+    fn deliver(
+        &self,
+        listeners: &mut Listeners,
+        event: Event,
+        json: &RString,
+        port: Option<&PortId>,
+        trace: Option<Trace>,
+    ) {
         let order =
             if self.is_paced { BEFORE_START } else { event.at.min(super::block::LAST_MOMENT) };
-        let mut listeners = lock(&self.listeners);
         for journal in &listeners.journals {
             let is_for_it = match port {
                 Some(port) => self.is_paced && journal.ports.contains(port),
@@ -88,11 +119,10 @@ impl Hub {
             }
         }
         listeners.tell(Message::Event(event));
-        json
     }
 
     pub fn warn(&self, node: &str, text: String) {
-        let mut listeners = lock(&self.listeners);
+        let mut listeners = self.up_to_date();
         if listeners.warnings.len() < WARNINGS {
             listeners.warnings.push((node.into(), text.clone()));
         }
@@ -115,7 +145,7 @@ impl Hub {
 
     /// Ends every subscription.
     pub fn close(&self) {
-        let mut listeners = lock(&self.listeners);
+        let mut listeners = self.up_to_date();
         listeners.is_closed = true;
         listeners.watchers.clear();
         listeners.journals.clear();

@@ -8,6 +8,7 @@ use saltus_sdk::{Gap, Rate, Spec, Time};
 
 use super::block::{BEFORE_START, Block, Postmark};
 use super::edge::Receiver;
+use super::footprint::Survey;
 use super::work::Share;
 
 /// The next steps that are all of one sort.
@@ -69,6 +70,11 @@ impl Inlet {
     /// When the last step that the node has had ended.
     pub(super) fn consumed_until(&self) -> Option<Time> {
         self.rate.map(|rate| rate.time_of(self.next))
+    }
+
+    pub(super) fn survey(&self, survey: &mut Survey<'_>) {
+        survey.add_buffer(self.queue.as_slices().0.as_ptr(), self.queue.capacity().min(1));
+        survey.add(&self.receiver.link.has_estate);
     }
 
     /// Empties the ring, so that the producer can go on to feed the input that the node waits for.

@@ -141,7 +141,9 @@ impl Installer<'_> {
         let to = PortId { node: node.id.clone(), port: node.request.inputs[slot].port.clone() };
         // Waking a recorder for every block would cost more than the detector does.
         let is_batched = self.shared.run.live && is_recorder(node);
-        let policy = Policy { overflow, is_journal: slot >= node.wires.len(), is_batched };
+        let is_prompt = self.shared.run.is_paced() && !needs_own_thread(node);
+        let policy =
+            Policy { overflow, is_journal: slot >= node.wires.len(), is_batched, is_prompt };
         let link = Link::new(from.clone(), to, policy);
         lock(&self.shared.links).push(link.clone());
         let producer = &self.tasks[&from.node];
@@ -153,7 +155,7 @@ impl Installer<'_> {
         });
         let outlet = pending
             .chain(outlets)
-            .find(|outlet| outlet.id == *from)
+            .find(|outlet| *outlet.id == *from)
             .expect("the plan has checked the port");
         self.starts.insert(from.clone(), outlet.sent_until());
         (outlet.connect(link, slot, producer, task), outlet.sent_until())
@@ -225,7 +227,7 @@ impl Installer<'_> {
         for (port, spec) in &node.reply.outputs {
             let id = PortId { node: node.id.clone(), port: port.clone() };
             let kept =
-                station.outlets.iter().position(|old| old.id == id && old.spec.same_layout(spec));
+                station.outlets.iter().position(|old| *old.id == id && old.spec.same_layout(spec));
             self.renewed.extend(kept.is_none().then(|| id.clone()));
             outlets.push(kept.map_or_else(
                 || Port::New(Box::new(Outlet::new(id, spec, Some(switch)))),

@@ -1,6 +1,7 @@
 //! Workers and their queue: one lane for the pool, and one for each node that blocks.
 
-use std::cmp::Reverse;
+use std::cmp::Ordering;
+use std::collections::binary_heap::PeekMut;
 use std::collections::{BinaryHeap, VecDeque};
 use std::io;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
@@ -10,17 +11,58 @@ use super::lock;
 use super::shared::Shared;
 use super::task::{Task, Turn};
 
+/// A task to wake at a moment. The earliest is the greatest, and so the top of a heap.
+struct Timer {
+    due: Instant,
+    task: Arc<Task>,
+}
+
+impl Ord for Timer {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (other.due.cmp(&self.due)).then_with(|| other.task.number.cmp(&self.task.number))
+    }
+}
+
+impl PartialOrd for Timer {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Timer {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Timer {}
+
 #[derive(Default)]
 struct Queue {
     ready: VecDeque<Arc<Task>>,
-    /// When to wake which of `sleeping`.
-    timers: BinaryHeap<Reverse<(Instant, usize)>>,
-    /// Tasks with timers, by number.
-    sleeping: std::collections::HashMap<usize, Arc<Task>>,
+    timers: BinaryHeap<Timer>,
+    /// When an idle worker wakes by itself. One is enough, and waking costs more than a block does.
+    alarm: Option<Instant>,
     idle_workers: usize,
     /// Whether a worker has come for a task since the last look.
     has_moved: bool,
     is_closed: bool,
+}
+
+impl Queue {
+    /// The next timer, unless an idle worker wakes in time for it.
+    fn unattended(&self) -> Option<Instant> {
+        let due = self.timers.peek()?.due;
+        self.alarm.is_none_or(|alarm| due < alarm).then_some(due)
+    }
+
+    fn ring_timers(&mut self) {
+        let Some(now) = self.timers.peek().map(|_| Instant::now()) else { return };
+        while let Some(timer) = self.timers.peek_mut().filter(|timer| timer.due <= now) {
+            let Timer { task, .. } = PeekMut::pop(timer);
+            self.ready.extend(task.claim().then_some(task));
+        }
+    }
 }
 
 /// Where a task joins the queue.
@@ -86,7 +128,7 @@ impl Lane {
     pub(super) fn close(&self) {
         let mut queue = lock(&self.queue);
         queue.is_closed = true;
-        let tasks = (std::mem::take(&mut queue.ready), std::mem::take(&mut queue.sleeping));
+        let tasks = (std::mem::take(&mut queue.ready), std::mem::take(&mut queue.timers));
         drop(queue);
         drop(tasks);
         self.bell.notify_all();
@@ -95,7 +137,7 @@ impl Lane {
     /// Whether work has waited since the last look, with every worker stuck in a long call.
     pub(super) fn is_jammed(&self) -> bool {
         let mut queue = lock(&self.queue);
-        let is_overdue = queue.timers.peek().is_some_and(|timer| timer.0.0 < Instant::now());
+        let is_overdue = queue.timers.peek().is_some_and(|timer| timer.due < Instant::now());
         if is_overdue && queue.idle_workers > 0 {
             self.bell.notify_one();
         }
@@ -106,16 +148,7 @@ impl Lane {
     fn pop(&self, is_spare: bool) -> Option<Arc<Task>> {
         let mut queue = lock(&self.queue);
         while !queue.is_closed {
-            let mut wait = None;
-            while let Some(&Reverse((due, number))) = queue.timers.peek() {
-                wait = due.checked_duration_since(Instant::now());
-                if wait.is_some() {
-                    break;
-                }
-                queue.timers.pop();
-                let task = queue.sleeping.get(&number).filter(|task| task.claim()).cloned();
-                queue.ready.extend(task);
-            }
+            queue.ring_timers();
             if let Some(task) = queue.ready.pop_front() {
                 queue.has_moved = true;
                 if !queue.ready.is_empty() && queue.idle_workers > 0 {
@@ -129,15 +162,26 @@ impl Lane {
                 break;
             }
             queue.idle_workers += 1;
-            queue = match wait {
-                Some(wait) => {
-                    self.bell.wait_timeout(queue, wait).unwrap_or_else(PoisonError::into_inner).0
-                }
-                None => self.bell.wait(queue).unwrap_or_else(PoisonError::into_inner),
-            };
+            if let Some(due) = queue.unattended() {
+                queue.alarm = Some(due);
+                let wait = due.saturating_duration_since(Instant::now());
+                queue =
+                    self.bell.wait_timeout(queue, wait).unwrap_or_else(PoisonError::into_inner).0;
+                queue.alarm.take_if(|alarm| *alarm == due);
+            } else {
+                queue = self.bell.wait(queue).unwrap_or_else(PoisonError::into_inner);
+            }
             queue.idle_workers -= 1;
         }
         None
+    }
+
+    /// Before a long turn, has an idle worker look after the timers.
+    fn delegate_timers(&self) {
+        let queue = lock(&self.queue);
+        if queue.idle_workers > 0 && queue.unattended().is_some() {
+            self.bell.notify_one();
+        }
     }
 
     /// A worker follows its block to the first consumer, since a call costs less than waking
@@ -145,7 +189,11 @@ impl Lane {
     fn work(self: Arc<Self>, shared: &Shared, is_spare: bool) {
         let _guard = AbortOnPanic;
         let (mut next, mut claimed) = (None, Vec::with_capacity(16));
-        while let Some(task) = next.take().or_else(|| self.pop(is_spare)) {
+        let pop = || self.pop(is_spare).inspect(|task| task.footprint.fetch());
+        while let Some(task) = next.take().or_else(pop) {
+            if task.is_slow() {
+                self.delegate_timers();
+            }
             let turn = task.turn(shared, &mut claimed);
             for other in claimed.drain(..) {
                 if next.is_none() && Arc::ptr_eq(other.lane(), &self) {
@@ -157,9 +205,7 @@ impl Lane {
             match turn {
                 Turn::Abandoned => return,
                 Turn::Sleep(due) => {
-                    let mut queue = lock(&self.queue);
-                    queue.timers.push(Reverse((due, task.number)));
-                    queue.sleeping.entry(task.number).or_insert_with(|| task.clone());
+                    lock(&self.queue).timers.push(Timer { due, task: task.clone() })
                 }
                 Turn::Idle | Turn::Unfinished => {}
             }

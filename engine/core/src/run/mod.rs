@@ -3,6 +3,7 @@
 mod block;
 mod departure;
 mod edge;
+mod footprint;
 mod handle;
 mod health;
 mod hub;
@@ -12,6 +13,7 @@ mod job;
 mod join;
 mod lane;
 mod outlet;
+mod pool;
 mod shared;
 mod source;
 mod start;
@@ -23,6 +25,7 @@ mod work;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use block::Trace;
+pub(crate) use footprint::Survey;
 pub use handle::Handle;
 pub use hub::Message;
 pub(crate) use install::{Reload, Tasks, install};

@@ -7,10 +7,12 @@ use crossbeam_channel::TrySendError;
 use saltus_sdk::abi::RawOutput;
 use saltus_sdk::{Error, Event, Gap, OpenEvents, Result, Spec, Time};
 
-use super::block::{BEFORE_START, LAST_MOMENT, Letter, NEARBY, Pool, Postmark, is_bulky};
+use super::block::{BEFORE_START, LAST_MOMENT, Letter, Postmark};
 use super::edge::{Link, Sender, edge};
+use super::footprint::Survey;
 use super::hub::Hub;
 use super::inlet::Inlet;
+use super::pool::{Nearby, Pool};
 use super::task::Task;
 use crate::PortId;
 
@@ -28,10 +30,12 @@ pub struct Chunk {
     pub values: Vec<f32>,
 }
 
+/// What a turn seldom needs is boxed, to keep the rest within few cache lines.
 pub(crate) struct Outlet {
-    pub id: PortId,
-    pub spec: Spec,
-    width: usize,
+    pub id: Box<PortId>,
+    pub spec: Box<Spec>,
+    /// The values in a step, unless it carries events.
+    width: Option<usize>,
     /// The next step's index.
     pub index: u64,
     /// Every event up to here has been sent.
@@ -40,9 +44,10 @@ pub(crate) struct Outlet {
     pub(super) senders: Vec<Sender>,
     pub(super) taps: Vec<crossbeam_channel::Sender<Chunk>>,
     pool: Pool,
-    was_bulky: bool,
+    /// Where its last block came from, unless from `pool`.
+    nearby: Option<Nearby>,
     /// The mark of the stream's last block, once that has been sent.
-    last_mark: Option<Postmark>,
+    last_mark: Option<Box<Postmark>>,
 }
 
 impl Outlet {
@@ -50,9 +55,10 @@ impl Outlet {
     pub fn new(id: PortId, spec: &Spec, start: Option<Time>) -> Self {
         let progress = start.unwrap_or(BEFORE_START);
         let index = if spec.is_dense() { spec.rate.steps_by(progress) } else { 0 };
-        let (open, senders, taps, pool, was_bulky, last_mark) = Default::default();
-        let (spec, width) = (spec.clone(), spec.width());
-        Self { id, spec, width, index, progress, open, senders, taps, pool, was_bulky, last_mark }
+        let (open, senders, taps, pool, nearby, last_mark) = Default::default();
+        let (id, width) = (id.into(), spec.is_dense().then(|| spec.width()));
+        let spec = spec.clone().into();
+        Self { id, spec, width, index, progress, open, senders, taps, pool, nearby, last_mark }
     }
 
     /// What has been sent reaches to here.
@@ -69,7 +75,7 @@ impl Outlet {
         to: &Arc<Task>,
     ) -> Inlet {
         let (mut sender, receiver) = edge(link, from.clone(), to.clone());
-        match self.last_mark {
+        match self.last_mark.as_deref().copied() {
             Some(mark) => sender.send(Pool::default().next(mark, |_| {})),
             None => self.senders.push(sender),
         }
@@ -78,29 +84,39 @@ impl Outlet {
 
     /// Before a call, gives `raw` a buffer that is likely to be in this core's cache.
     pub(super) fn warm(&self, raw: &mut RawOutput) {
-        if self.was_bulky && raw.values.is_empty() {
-            NEARBY.with_borrow_mut(|pool| pool.trade(&mut raw.values));
+        if let Some(nearby) = self.nearby.filter(|_| raw.stretches.is_empty()) {
+            nearby.with(|pool| pool.trade(raw));
         }
+    }
+
+    pub(super) fn survey(&self, survey: &mut Survey<'_>) {
+        survey.add(&self.senders[..]);
+        self.senders.iter().for_each(|sender| sender.survey(survey));
     }
 
     /// Refuses what does not suit the port's kind, before any of a call's outputs is sent.
     pub(super) fn check(&self, raw: &RawOutput) -> Result<()> {
         let with_values = raw.stretches.iter().filter(|stretch| stretch.gap == 0);
-        let values = with_values.map(|stretch| stretch.steps as usize * self.width).sum::<usize>();
-        let fits = match self.spec.is_dense() {
-            true => raw.events.is_empty() && values == raw.values.len(),
-            false => raw.stretches.is_empty(),
+        let steps = with_values.map(|stretch| stretch.steps as usize).sum::<usize>();
+        let fits = match self.width {
+            Some(width) => raw.events.is_empty() && steps * width == raw.values.len(),
+            None => raw.stretches.is_empty(),
         };
-        let (port, kind) = (&self.id.port, self.spec.kind);
-        fits.then_some(())
-            .ok_or_else(|| Error::new(format!("wrote something other than {kind} to `{port}`")))
+        if fits { Ok(()) } else { Err(self.misuse()) }
+    }
+
+    #[cold]
+    fn misuse(&self) -> Error {
+        Error::new(format!("wrote something other than {} to `{}`", self.spec.kind, self.id.port))
     }
 
     /// Sends and empties `raw`.
     pub(super) fn publish(&mut self, raw: &mut RawOutput, mut mark: Postmark, hub: &Hub) {
         let mut letters = Vec::new();
-        let has_news = if self.spec.is_dense() {
-            self.feed_taps(raw);
+        let has_news = if self.width.is_some() {
+            if !self.taps.is_empty() {
+                self.feed_taps(raw);
+            }
             !raw.stretches.is_empty()
         } else {
             mark.progress = mark.progress.max(self.progress);
@@ -112,7 +128,8 @@ impl Outlet {
         };
         let steps = std::mem::replace(&mut self.index, raw.index)..raw.index;
         if (has_news || mark.end.is_some()) && !self.senders.is_empty() {
-            self.was_bulky = is_bulky(&raw.values);
+            let is_prompt = self.senders.iter().all(|sender| sender.policy.is_prompt);
+            self.nearby = Nearby::suiting(&raw.values, is_prompt);
             let send = |pool: &mut Pool| {
                 let block = pool.next(mark, |block| {
                     std::mem::swap(&mut block.values, &mut raw.values);
@@ -122,16 +139,20 @@ impl Outlet {
                 });
                 self.senders.iter_mut().for_each(|sender| sender.send(block));
             };
-            if self.was_bulky { NEARBY.with_borrow_mut(send) } else { send(&mut self.pool) }
+            match self.nearby {
+                Some(nearby) => nearby.with(send),
+                None => send(&mut self.pool),
+            }
         }
         if mark.end.is_some() {
-            self.last_mark = Some(mark);
+            self.last_mark = Some(mark.into());
             self.taps.clear();
         }
         raw.clear();
     }
 
     /// Gives each event its node, its tags and its place in time, and tells the hub.
+    #[cold]
     fn stamp(&mut self, raw: &RawOutput, mark: &Postmark, hub: &Hub) -> Vec<Letter> {
         let parse = |json: &abi_stable::std_types::RString| {
             let unreadable =
@@ -156,16 +177,14 @@ impl Outlet {
     }
 
     /// Taps get copies, so that a slow reader holds no block of the pool.
+    #[cold]
     fn feed_taps(&mut self, raw: &RawOutput) {
-        if self.taps.is_empty() {
-            return;
-        }
         let (mut index, mut rest) = (self.index, raw.values.as_slice());
         for stretch in &raw.stretches {
             let (steps, gap) = (stretch.steps, Gap::from_code(stretch.gap));
             let values;
             (values, rest) =
-                rest.split_at(if gap.is_some() { 0 } else { steps as usize * self.width });
+                rest.split_at(if gap.is_some() { 0 } else { steps as usize * self.spec.width() });
             self.taps.retain(|tap| {
                 let sent = tap.try_send(Chunk { index, steps, gap, values: values.into() });
                 !matches!(sent, Err(TrySendError::Disconnected(_)))

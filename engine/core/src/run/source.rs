@@ -11,6 +11,7 @@ use super::outlet::Outlet;
 use super::shared::Shared;
 use super::station::{IDLE, Life, Next, Station};
 use super::task::{Task, Turn};
+use crate::PlannedNode;
 
 /// A paced source is called when a block like its last would be due, but at least this often.
 const LONGEST_GUESS: Time = Time(100_000_000);
@@ -18,7 +19,9 @@ const LONGEST_GUESS: Time = Time(100_000_000);
 const EMPTY_PAUSE: Duration = Duration::from_millis(1);
 
 pub(super) struct SourceClock {
-    pub pace: Pace,
+    pace: Pace,
+    /// How long after its end a block is due.
+    lag: Time,
     /// How far its blocks have been sent.
     pub reached: Time,
     last_length: Time,
@@ -29,13 +32,20 @@ pub(super) struct SourceClock {
     has_ended: bool,
     pub not_before: Option<Instant>,
     /// The gap that its first dense output is in.
-    gap: Option<Event>,
+    gap: Option<Box<Event>>,
 }
 
 impl SourceClock {
-    pub fn new(pace: Pace) -> Self {
+    /// Gives nothing unless the node is a source.
+    pub fn of(node: &PlannedNode) -> Option<Self> {
         let (reached, last_length, moved, held, has_ended, not_before, gap) = Default::default();
-        Self { pace, reached, last_length, moved, held, has_ended, not_before, gap }
+        let (pace, lag) = (node.info.pace?, node.reply.lag);
+        Some(Self { pace, lag, reached, last_length, moved, held, has_ended, not_before, gap })
+    }
+
+    /// Keeps the pace of the node that a reload has put in its source's place.
+    pub fn adopt(&mut self, node: &PlannedNode) {
+        (self.pace, self.lag) = (node.info.pace.unwrap_or(self.pace), node.reply.lag);
     }
 
     /// Whether it has a dense output, which then sets its time.
@@ -49,10 +59,14 @@ impl SourceClock {
         Time::from_seconds(silence.unwrap_or_default().as_secs_f64())
     }
 
-    /// When to go on, if `time` is still to come. A device keeps its own pace.
-    fn wait_for(&self, time: Time, shared: &Shared) -> Option<Instant> {
-        let due = shared.due(time).filter(|_| self.pace != Pace::Device && !shared.is_stopping());
-        due.filter(|due| *due > Instant::now())
+    /// When a block that ends at `end` is due in a paced run. A device keeps its own pace.
+    fn due(&self, end: Time, shared: &Shared) -> Option<Instant> {
+        shared.due(end + self.lag).filter(|_| self.pace != Pace::Device)
+    }
+
+    /// When to go on, if a block that ends at `end` is not due yet.
+    fn wait_for(&self, end: Time, shared: &Shared) -> Option<Instant> {
+        self.due(end, shared).filter(|due| !shared.is_stopping() && *due > Instant::now())
     }
 }
 
@@ -64,11 +78,10 @@ impl Station {
             let end = clock.reached;
             return self.finish(end, shared);
         }
-        let lag = self.node.reply.lag;
         let pause = clock.not_before.take().filter(|moment| *moment > Instant::now());
         clock.not_before = pause;
         if let Some(due) =
-            pause.or_else(|| clock.wait_for(clock.reached + clock.last_length + lag, shared))
+            pause.or_else(|| clock.wait_for(clock.reached + clock.last_length, shared))
         {
             return Next::Leave(Turn::Sleep(due));
         }
@@ -112,7 +125,7 @@ impl Station {
         {
             clock.not_before = Some(sent + EMPTY_PAUSE);
         }
-        match clock.wait_for(end + self.node.reply.lag, shared) {
+        match clock.wait_for(end, shared) {
             Some(_) => clock.held = Some(end),
             None => self.send_block(end, sent, task, shared),
         }
@@ -121,7 +134,7 @@ impl Station {
     pub(super) fn release_held_block(&mut self, task: &Task, shared: &Shared) -> Option<Next> {
         let clock = self.clock.as_mut()?;
         let end = clock.held?;
-        if let Some(due) = clock.wait_for(end + self.node.reply.lag, shared) {
+        if let Some(due) = clock.wait_for(end, shared) {
             return Some(Next::Leave(Turn::Sleep(due)));
         }
         clock.held = None;
@@ -134,9 +147,7 @@ impl Station {
         self.clock.iter_mut().for_each(|clock| clock.reached = end);
         shared.advance(end);
         // A paced block that has waited for a worker has been on its way since it was due.
-        let due = shared
-            .due(end + self.node.reply.lag)
-            .filter(|_| self.node.info.pace != Some(Pace::Device));
+        let due = self.clock.as_ref().and_then(|clock| clock.due(end, shared));
         let born = due.map_or(sent, |due| due.min(sent));
         self.intake.trace = Some(Trace { source: task.number, born });
         self.publish(sent, None, shared);
@@ -197,7 +208,7 @@ impl Station {
                         );
                         began.fields.extend(outlet.spec.tags.clone());
                         began.decided_at = at;
-                        clock.gap.insert(began.began()).clone()
+                        Event::clone(clock.gap.insert(began.began().into()))
                     }
                 };
                 event.at = at;

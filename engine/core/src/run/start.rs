@@ -133,6 +133,7 @@ fn supervise(shared: &Arc<Shared>) -> Stats {
     let (mut writer, mut written) = (write_aside(), Instant::now());
     let mut tasks = Vec::new();
     while !shared.wait_for_end(WATCHDOG_TICK) {
+        shared.hub.flush();
         tasks.clone_from(&super::lock(&shared.tasks));
         for task in &tasks {
             if task.station().watch(WATCHDOG_TICK, shared) {

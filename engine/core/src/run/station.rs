@@ -11,6 +11,7 @@ use saltus_sdk::{Gap, Result, Time};
 use super::block::{LAST_MOMENT, Postmark};
 use super::departure::Departure;
 use super::edge::Sender;
+use super::footprint::Survey;
 use super::health::Health;
 use super::inlet::Inlet;
 use super::job::{Job, Outcome};
@@ -55,7 +56,7 @@ pub(crate) struct Station {
     pub health: Health,
     pub meter: Meter,
     /// Set for a source.
-    pub(super) clock: Option<SourceClock>,
+    pub(super) clock: Option<Box<SourceClock>>,
     /// A reload that waits for its moment.
     pub(super) change: Option<Box<Change>>,
     /// Set once a reload has removed it.
@@ -65,6 +66,8 @@ pub(crate) struct Station {
     /// Counts the loans of `work`.
     pub(super) serial: u64,
     pub(super) intake: Intake,
+    /// Counts its turns in a paced run, and wraps.
+    pub(super) turns: u8,
     is_finishing: bool,
 }
 
@@ -76,12 +79,13 @@ impl Station {
             outlets: Vec::new(),
             health: Health::default(),
             meter: Meter::default(),
-            clock: node.info.pace.map(SourceClock::new),
+            clock: SourceClock::of(&node).map(Box::new),
             change: None,
             departure: None,
             work: Some(Box::default()),
             serial: 0,
             intake: Intake::default(),
+            turns: 0,
             is_finishing: false,
             node,
         }
@@ -169,7 +173,9 @@ impl Station {
         if let Some(next) = self.release_held_block(task, shared) {
             return next;
         }
-        if let Some(next) = self.prepare_change(shared) {
+        if self.change.is_some()
+            && let Some(next) = self.prepare_change(shared)
+        {
             return next;
         }
         let departure = self.departure.filter(|_| !has_consumers);
@@ -202,16 +208,14 @@ impl Station {
             }
             Readiness::Ended if !shared.may_finish(Rank::of(&self.node)) => IDLE,
             // The last node before it may have posted something on its way out.
-            Readiness::Ended => match self.join.readiness(task, cap) {
-                Readiness::Ended => self.finish(
-                    self.join
-                        .end()
-                        .filter(|_| Rank::of(&self.node) != Rank::Log)
-                        .unwrap_or(shared.position()),
-                    shared,
-                ),
-                _ => Next::Again,
-            },
+            Readiness::Ended => {
+                shared.hub.flush();
+                if !matches!(self.join.readiness(task, cap), Readiness::Ended) {
+                    return Next::Again;
+                }
+                let end = self.join.end().filter(|_| Rank::of(&self.node) != Rank::Log);
+                self.finish(end.unwrap_or(shared.position()), shared)
+            }
             Readiness::Until(_, true) if !may_call => Next::Leave(Turn::Unfinished),
             Readiness::Until(cut, is_for_node) => {
                 let work = self.work.as_mut().expect("one worker at a time has a turn");
@@ -234,6 +238,7 @@ impl Station {
         }
     }
 
+    #[cold]
     pub(super) fn finish(&mut self, end: Time, shared: &Shared) -> Next {
         self.is_finishing = true;
         self.join.until = end;
@@ -252,6 +257,7 @@ impl Station {
     }
 
     /// Sends the streams' last blocks.
+    #[cold]
     pub(super) fn close(&mut self, sent: Instant, shared: &Shared) {
         let end = self.join.until;
         self.intake = Intake::default();
@@ -260,6 +266,7 @@ impl Station {
         self.life = Life::Closing;
     }
 
+    #[cold]
     fn sign_off(&mut self, task: &Task, shared: &Shared) -> Next {
         self.life = Life::Done;
         self.health.close(self.join.until, shared);
@@ -334,6 +341,23 @@ impl Station {
         for (outlet, raw) in self.outlets.iter_mut().zip(outputs) {
             outlet.publish(raw, mark, &shared.hub);
         }
+    }
+
+    /// The consumers that its last turn woke.
+    pub(super) fn likely_followers(&self) -> impl Iterator<Item = &Task> {
+        self.outlets.iter().flat_map(|outlet| &outlet.senders).filter_map(Sender::likely_follower)
+    }
+
+    /// Lists the memory that a turn reaches through pointers.
+    pub(super) fn survey(&self, survey: &mut Survey<'_>) {
+        survey.add(&self.node.reply.lag);
+        self.clock.iter().for_each(|clock| survey.add(&**clock));
+        survey.add(&self.outlets[..]);
+        survey.add(&self.join.inlets[..]);
+        self.meter.survey(survey);
+        self.work.iter().for_each(|work| work.survey(survey));
+        self.join.inlets.iter().for_each(|inlet| inlet.survey(survey));
+        self.outlets.iter().for_each(|outlet| outlet.survey(survey));
     }
 
     /// Consumers come first, so that the worker follows its block.

@@ -81,6 +81,7 @@ pub(super) struct Swapped {
 }
 
 impl Handover {
+    #[cold]
     pub fn run(self, old: &mut Work) -> Swapped {
         let Self { node, mut new, obstacle, is_reversible } = self;
         // Saving also makes the old instance let go of its files and devices.
@@ -117,6 +118,7 @@ impl Station {
     }
 
     /// The switch, if its moment has come.
+    #[cold]
     pub(super) fn prepare_change(&mut self, shared: &Shared) -> Option<Next> {
         let (until, now) = (self.until(shared), self.now(shared));
         let change = self.change.as_mut()?;
@@ -152,6 +154,7 @@ impl Station {
     }
 
     /// A node that writes files has closed them, because its successor starts fresh.
+    #[cold]
     pub(super) fn complete_retirement(
         &mut self,
         result: Result<()>,
@@ -165,6 +168,7 @@ impl Station {
         self.publish(sent, None, shared);
     }
 
+    #[cold]
     pub(super) fn complete_swap(
         &mut self,
         swapped: Swapped,
@@ -211,7 +215,7 @@ impl Station {
             }
             Err(error) => self.fail(error, true, shared),
         }
-        shared.hub.post(event, None, None);
+        shared.hub.defer(event);
         self.meter.record_swap(span.start.elapsed());
         // The reloader is gone only when the run is ending, and then the instance is freed here.
         let _ = new.host.take().map(|host| leftovers.send(host));
@@ -246,14 +250,12 @@ impl Station {
                 Port::New(outlet) => Some(*outlet),
             };
             self.outlets.extend(outlet.map(|mut outlet| {
-                outlet.spec = spec.clone();
+                *outlet.spec = spec.clone();
                 outlet
             }));
         }
         old.into_iter().flatten().for_each(|mut outlet| outlet.end(until, sent, &shared.hub));
-        if let (Some(clock), Some(pace)) = (&mut self.clock, self.node.info.pace) {
-            clock.pace = pace;
-        }
+        self.clock.iter_mut().for_each(|clock| clock.adopt(&self.node));
     }
 
     /// The watchdog has written off a switch that hung: the node takes its new place, and is down.

@@ -1,10 +1,11 @@
 //! A node as the scheduler sees it.
 
-use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::block::{Letter, Trace};
+use super::footprint::Footprint;
 use super::lane::{Lane, Place};
 use super::lock;
 use super::shared::Shared;
@@ -14,24 +15,20 @@ use super::station::{Next, Station};
 /// spreads the cost of scheduling. Long blocks go down the chain one by one, while in the cache.
 const BURST: Duration = Duration::from_micros(20);
 
+/// In a paced run, a task's footprint is taken anew after this many turns.
+const SURVEY_TURNS: u8 = 128;
+
+/// A turn this long would make a paced source late.
+const SLOW_TURN: Duration = Duration::from_millis(1);
+/// For how many turns a task is then expected to be slow again. A node that works a window at a
+/// time has hundreds of quick turns between two slow ones.
+const SLOW_MEMORY: u16 = 1024;
+
 const IDLE: u8 = 0;
 /// A worker has it, or it is in a queue.
 const BUSY: u8 = 1;
 /// Busy, and something has happened since its turn began.
 const WOKEN: u8 = 2;
-
-/// After a pause a node's memory is cold, and is best fetched all at once instead of miss by miss.
-fn prefetch<T>(value: &T) {
-    #[cfg(target_arch = "x86_64")]
-    for offset in (0..size_of::<T>()).step_by(64) {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        let line = std::ptr::from_ref(value).cast::<i8>().wrapping_add(offset);
-        // SAFETY: every x86-64 processor has the instruction, and it reads nothing.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(line) };
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = value;
-}
 
 /// How a turn ended.
 pub(super) enum Turn {
@@ -57,14 +54,26 @@ pub(crate) struct Task {
     mail: Mutex<Vec<(Letter, Option<Trace>)>>,
     pub(super) has_mail: AtomicBool,
     pub(super) has_lost_consumer: AtomicBool,
+    /// Counts down from its last slow turn.
+    slowness: AtomicU16,
+    pub(super) footprint: Footprint,
 }
 
 impl Task {
     /// A task that does not run until it is released.
     pub(super) fn new(number: usize, pool: Arc<Lane>, station: Station) -> Arc<Self> {
-        let (own_lane, mail, has_mail, has_lost_consumer) = Default::default();
-        let (state, station) = (AtomicU8::new(BUSY), Mutex::new(station));
-        Arc::new(Self { number, own_lane, pool, state, station, mail, has_mail, has_lost_consumer })
+        Arc::new(Self {
+            number,
+            own_lane: OnceLock::new(),
+            pool,
+            state: AtomicU8::new(BUSY),
+            station: Mutex::new(station),
+            mail: Mutex::default(),
+            has_mail: AtomicBool::new(false),
+            has_lost_consumer: AtomicBool::new(false),
+            slowness: AtomicU16::new(0),
+            footprint: Footprint::default(),
+        })
     }
 
     pub(super) fn lane(&self) -> &Arc<Lane> {
@@ -128,12 +137,12 @@ impl Task {
 
     /// Makes the node's next calls, and adds the neighbours that now have work to `claimed`.
     pub(super) fn turn(&self, shared: &Shared, claimed: &mut Vec<Arc<Task>>) -> Turn {
-        if shared.run.is_paced() {
-            prefetch(self);
-        }
         self.state.swap(BUSY, Ordering::AcqRel);
         let burst = if shared.run.is_paced() { Duration::ZERO } else { BURST };
         let (mut station, mut spent) = (self.station(), Duration::ZERO);
+        if shared.run.is_paced() {
+            station.likely_followers().for_each(|task| task.footprint.fetch());
+        }
         let turn = loop {
             let job = match station.prepare(self, shared, spent <= burst) {
                 Next::Job(job) => job,
@@ -157,6 +166,28 @@ impl Task {
                 claimed.push(task.clone());
             }
         });
+        if shared.run.is_paced() {
+            self.learn_from_turn(&mut station, spent);
+        }
         turn
+    }
+
+    fn learn_from_turn(&self, station: &mut Station, spent: Duration) {
+        let slowness = self.slowness.load(Ordering::Relaxed).saturating_sub(1);
+        self.slowness
+            .store(if spent > SLOW_TURN { SLOW_MEMORY } else { slowness }, Ordering::Relaxed);
+        station.turns = station.turns.wrapping_add(1);
+        // The first turns start the node and fill its pools.
+        if station.turns % SURVEY_TURNS == 4 {
+            self.footprint.retake(|survey| {
+                survey.add(self);
+                station.survey(survey);
+            });
+        }
+    }
+
+    /// Whether one of its recent turns in a paced run was long.
+    pub(super) fn is_slow(&self) -> bool {
+        self.slowness.load(Ordering::Relaxed) > 0
     }
 }

@@ -11,9 +11,13 @@ use saltus_sdk::abi::{Call, Phase, RawInput, RawOutput};
 use saltus_sdk::{Error, Gap, Result, Time};
 
 use super::block::{BEFORE_START, Block};
+use super::footprint::Survey;
 use super::outlet::Outlet;
 use crate::plugins::Host;
 use crate::{PlannedNode, UsedFile, hash};
+
+/// About what the SDK and a small node keep behind a handle.
+const INSTANCE_BYTES: usize = 192;
 
 /// One connection's part of a call.
 #[derive(Default)]
@@ -82,6 +86,16 @@ impl Work {
         result
     }
 
+    pub fn survey(&self, survey: &mut Survey<'_>) {
+        survey.add(self);
+        survey.add(&self.shares[..]);
+        survey.add(&self.outputs[..]);
+        survey.add_buffer(self.spare_inputs.as_ptr(), self.shares.len());
+        if let Some(Host::InProcess(instance)) = &self.host {
+            survey.add_bytes(instance.address(), INSTANCE_BYTES);
+        }
+    }
+
     /// Lets go of the blocks, which may then return to their pools.
     pub fn release_inputs(&mut self) {
         for share in &mut self.shares {
@@ -109,6 +123,7 @@ impl Work {
     }
 
     /// Creates and starts a fresh instance.
+    #[cold]
     pub fn restart(&mut self, node: &PlannedNode) -> Result<()> {
         // Otherwise a refused model would come into use with no `reload` event to say so.
         let is_changed =
