@@ -23,7 +23,7 @@ Json = dict[str, Any]
 
 
 def release_build() -> Path:
-    for targets in (["--package=saltus-probes", "--example=filter-loop"], []):
+    for targets in (["--package=saltus-probes", "--examples"], []):
         subprocess.run(["cargo", "build", "--release", *targets], cwd=PROJECT, check=True)
     metadata = ["cargo", "metadata", "--no-deps", "--format-version=1"]
     return Path(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ..bench import Bench
 from ..figures import Figure, Row, faster
-from ..process import require
+from ..process import Usage, require
 
 FILES = 8
 
@@ -17,14 +17,17 @@ def measure(bench: Bench) -> Iterator[Row]:
         (folder / f"night-{number}.edf").unlink(missing_ok=True)
         (folder / f"night-{number}.edf").hardlink_to(bench.recording(duration_s))
 
-    seconds: dict[int, list[float]] = {1: [], 2: []}
+    usages: dict[int, list[Usage]] = {1: [], 2: []}
     tables = set()
     for _ in range(bench.runs):
-        for cores, times in seconds.items():
-            times.append(bench.command(["batch", "absence", folder], cores).wall_s)
+        for cores, runs in usages.items():
+            runs.append(bench.command(["batch", "absence", folder], cores))
             found = [path.read_text() for path in bench.out.glob("*/events.tsv")]
             require(len(found) == FILES, f"{len(found)} of {FILES} files have results")
             tables.update(found)
     require(len(tables) == 1, "the runs found different events")
     work = f"`batch absence`, {FILES} files of {duration_s / 60:g} min, two cores"
-    yield faster(work, Figure(seconds[2], "s"), "one core", Figure(seconds[1], "s"), 1.8)
+    one, two = (Figure((usage.wall_s for usage in runs), "s") for runs in usages.values())
+    yield faster(work, two, "one core", one, 1.8)
+    one, two = (Figure((usage.cpu_s for usage in runs), "s") for runs in usages.values())
+    yield Row("The same, processor time", two, f"one core: {one}", two / one)

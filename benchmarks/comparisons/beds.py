@@ -11,7 +11,7 @@ from .absence import DETECTOR
 
 TARGET_BEDS, LIMIT_US = 256, 10_000
 COUNTS = [16, 32, 64, 128, 192, 256, 384, 512, 768, 1024]
-TRIAL_S, SOAK_S = 20, 600
+TRIAL_S, TOGETHER_S, SOAK_S = 20, 120, 600
 # Amplifiers are not started together, so their windows end at any moment of the detector's hop.
 HOP_S = 0.5
 
@@ -100,6 +100,7 @@ def most_beds(bench: Bench) -> Iterator[Row]:
         target=f"{TARGET_BEDS} beds, p99 under 10 ms, none dropped",
         met=trial.holds and trial.beds >= TARGET_BEDS,
     )
-    together = try_beds(bench, trial.beds, TRIAL_S, spread_s=0)
-    work = f"The same for {TRIAL_S} s, with every window ending at one moment"
+    duration_s = bench.size(TOGETHER_S)
+    together = try_beds(bench, trial.beds, duration_s, spread_s=0)
+    work = f"The same for {duration_s / 60:g} min, with every window ending at one moment"
     yield Row(work, f"{together.beds} beds", result=str(together))

@@ -1,13 +1,14 @@
 """Blocks of 19 channels by 10 samples through eight nodes that pass them on."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..bench import Bench, Json, in_series, python_peer
 from ..figures import Figure, Row, faster
-from ..process import require, run, without_network
+from ..process import Command, require, run, without_network
 
 NODES = 8
 PERIOD_S = 0.002
@@ -47,6 +48,12 @@ def run_peer(bench: Bench, name: str, blocks: int, period_s: float) -> Json:
     return checked(name, delivered, blocks)
 
 
+def run_hand_over(bench: Bench, blocks: int) -> Json:
+    command: Command = [bench.build / "examples/hand-over", str(blocks), str(PERIOD_S)]
+    result: Json = json.loads(run(command, bench.cores, bench.folder).stdout)
+    return result
+
+
 def percentile_us(results: list[Json], percent: int) -> Figure:
     """The first tenth of each run is warm-up."""
     settled = (result["latencies_us"][result["blocks"] // 10 :] for result in results)
@@ -55,10 +62,11 @@ def percentile_us(results: list[Json], percent: int) -> Figure:
 
 def latency(bench: Bench) -> Iterator[Row]:
     blocks = bench.size(2500)
-    sides: dict[str, list[Json]] = {"paced": [], "device": [], "ezmsg": [], "dora": []}
+    sides: dict[str, list[Json]] = defaultdict(list)
     for _ in range(bench.runs):
         for pace in ("paced", "device"):
             sides[pace].append(sink_report(run_chain(bench, [PASS] * NODES, blocks, pace)))
+        sides["bare"].append(run_hand_over(bench, blocks))
         for peer in ("ezmsg", "dora"):
             sides[peer].append(run_peer(bench, peer, blocks, PERIOD_S))
     lost = sum(blocks - result["blocks"] for result in sides["dora"])
@@ -66,11 +74,15 @@ def latency(bench: Bench) -> Iterator[Row]:
     for pace, work, peer, name in (
         ("paced", "8 pass-through nodes", "ezmsg", "ezmsg"),
         ("paced", "8 pass-through nodes", "dora", dora),
-        ("device", "The same from a device's own thread", "ezmsg", "ezmsg"),
+        ("device", "From a device's own thread", "ezmsg", "ezmsg"),
     ):
         for percent, target in ((50, 20), (99, 10)):
             ours, theirs = (percentile_us(sides[side], percent) for side in (pace, peer))
             yield faster(f"{work}, latency at p{percent}", ours, name, theirs, target)
+    for percent in (50, 99):
+        ours, bare = (percentile_us(sides[side], percent) for side in ("device", "bare"))
+        work = f"From a device's own thread, latency at p{percent}"
+        yield Row(work, ours, f"one thread waking another, with no engine: {bare}", ours / bare)
 
 
 def throughput(bench: Bench) -> Iterator[Row]:
