@@ -26,7 +26,8 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-/// A fan-out, a chain, a join, and an event stream that tells its progress.
+/// A fan-out, a chain, a join, an event stream that tells its progress, and a join at which 200
+/// blocks wait.
 const GRAPH: &str = "version: 1
 nodes:
   x: {type: ramp, params: {channels: 19}}
@@ -34,6 +35,9 @@ nodes:
   b: {type: leaky, input: a}
   sum: {type: sum, input: [x, b], params: {every: 1000000000000}}
   end: {type: leaky, input: sum}
+  y: {type: ramp}
+  late: {type: late, input: y, params: {samples: 2000}}
+  wait: {type: sum, input: [y, late], params: {every: 1000000000000}}
 ";
 
 /// Whether any stretch of 500 blocks passes without an allocation. Pools grow to their working size

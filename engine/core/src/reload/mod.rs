@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
+use crossbeam_channel::{Receiver, Sender, select};
 pub(crate) use event::hashes_in_brief;
 use watch::{Stamps, Watcher};
 
@@ -19,8 +19,8 @@ use crate::plugins::Host;
 use crate::run::{Life, Rank, Reload, Shared, Tasks, install, make_folders};
 use crate::{Plan, Problems, Registry, hash};
 
-/// How often the instances that a reload has replaced are freed.
-const CLEARING: Duration = Duration::from_millis(20);
+/// Nearly every node has switched this long after a reload.
+const USUAL_SWITCH: Duration = Duration::from_millis(20);
 
 pub(crate) struct Reloader {
     /// The libraries that are running.
@@ -73,14 +73,10 @@ impl Reloader {
             let changed = stamps.changed_since(&self.stamps);
             self.stamps.extend(stamps);
             let Some(leftovers) = self.reload(&changed, shared, &mut tasks) else { continue };
-            // The channel closes when the last node has switched. Waiting on it would have each
-            // switch wake this thread, which may then take the worker's core.
-            let free_all = || std::iter::repeat_with(|| leftovers.try_recv()).find_map(Result::err);
-            while free_all() == Some(TryRecvError::Empty) {
-                if stop.recv_timeout(CLEARING) != Err(RecvTimeoutError::Timeout) {
-                    return;
-                }
-            }
+            // The channel closes when the last node has switched. Waiting on it at once would have
+            // each switch wake this thread, which may then take the worker's core.
+            std::thread::sleep(USUAL_SWITCH);
+            while select! { recv(leftovers) -> host => host.is_ok(), recv(stop) -> _ => return } {}
         }
     }
 

@@ -44,7 +44,7 @@ pub(crate) struct Outlet {
     pub(super) senders: Vec<Sender>,
     pub(super) taps: Vec<crossbeam_channel::Sender<Chunk>>,
     pool: Pool,
-    /// Where its last block came from, unless from `pool`.
+    /// The shared pool that suited its last block.
     nearby: Option<Nearby>,
     /// The mark of the stream's last block, once that has been sent.
     last_mark: Option<Box<Postmark>>,
@@ -85,7 +85,7 @@ impl Outlet {
     /// Before a call, gives `raw` a buffer that is likely to be in this core's cache.
     pub(super) fn warm(&self, raw: &mut RawOutput) {
         if let Some(nearby) = self.nearby.filter(|_| raw.stretches.is_empty()) {
-            nearby.with(|pool| pool.trade(raw));
+            nearby.trade(raw);
         }
     }
 
@@ -140,7 +140,7 @@ impl Outlet {
                 self.senders.iter_mut().for_each(|sender| sender.send(block));
             };
             match self.nearby {
-                Some(nearby) => nearby.with(send),
+                Some(nearby) => nearby.or_own(&mut self.pool, send),
                 None => send(&mut self.pool),
             }
         }

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use abi_stable::std_types::RVec;
 use saltus_sdk::abi::RawOutput;
 
 use super::block::{Block, Postmark};
@@ -12,9 +13,12 @@ use super::block::{Block, Postmark};
 const LARGEST_NEARBY_BYTES: usize = 256 << 10;
 /// From this size on, a few blocks crowd the cache.
 const BULKY_BYTES: usize = 32 << 10;
-const SIZES: usize = size_class(LARGEST_NEARBY_BYTES) + 1;
+/// A buffer that has grown may have twice the room that it needs.
+const SIZES: usize = size_class(2 * LARGEST_NEARBY_BYTES) + 1;
+/// When this many blocks of a shared pool are waiting somewhere, outputs use their own.
+const NEARBY_BLOCKS: usize = 32;
 
-/// Buffers within a factor of four share a pool, so a small block never holds on to a large one.
+/// Buffers within a factor of four share a pool, so that few small blocks hold large ones.
 const fn size_class(bytes: usize) -> usize {
     (bytes | 1).ilog2() as usize / 2
 }
@@ -30,15 +34,33 @@ pub(super) struct Nearby(u8);
 
 impl Nearby {
     /// The pool for a block of `values`, if it is better off in one. A small block is so only if it
-    /// comes back soon, since many that wait would have to be searched past.
-    pub fn suiting(values: &[f32], comes_back_soon: bool) -> Option<Self> {
-        let bytes = size_of_val(values);
-        let is_suited = bytes <= LARGEST_NEARBY_BYTES && (comes_back_soon || bytes >= BULKY_BYTES);
-        is_suited.then_some(Self(size_class(bytes) as u8))
+    /// comes back soon.
+    pub fn suiting(values: &RVec<f32>, comes_back_soon: bool) -> Option<Self> {
+        let bytes = size_of_val(values.as_slice());
+        let class = size_class(values.capacity() * size_of::<f32>());
+        let fits = bytes <= LARGEST_NEARBY_BYTES && class < SIZES;
+        (fits && (comes_back_soon || bytes >= BULKY_BYTES)).then_some(Self(class as u8))
     }
 
-    pub fn with(self, work: impl FnOnce(&mut Pool)) {
-        NEARBY.with_borrow_mut(|pools| work(&mut pools[usize::from(self.0)]));
+    /// Trades an empty output's buffers for those of the free block that was used last.
+    pub fn trade(self, empty: &mut RawOutput) {
+        NEARBY.with_borrow_mut(|pools| {
+            if let Some(block) = pools[usize::from(self.0)].recall() {
+                block.values.clear();
+                block.stretches.clear();
+                std::mem::swap(&mut block.values, &mut empty.values);
+                std::mem::swap(&mut block.stretches, &mut empty.stretches);
+            }
+        });
+    }
+
+    /// Gives `send` this pool, or `own` if all of this one's blocks are in use.
+    pub fn or_own(self, own: &mut Pool, send: impl FnOnce(&mut Pool)) {
+        NEARBY.with_borrow_mut(|pools| {
+            let pool = &mut pools[usize::from(self.0)];
+            let has_room = pool.recall().is_some() || pool.0.len() < NEARBY_BLOCKS;
+            send(if has_room { pool } else { own });
+        });
     }
 }
 
@@ -47,26 +69,24 @@ impl Nearby {
 pub(super) struct Pool(VecDeque<Arc<Block>>);
 
 impl Pool {
-    /// After a long backlog the pool shrinks back to this many blocks.
+    /// After a long backlog the pool shrinks back to this many free blocks.
     const KEPT: usize = 128;
 
-    /// Trades an empty output's buffers for those of the free block that was used last.
-    pub fn trade(&mut self, empty: &mut RawOutput) {
-        let free = self.0.iter().rposition(|block| Arc::strong_count(block) == 1);
-        if let Some(mut shared) = free.and_then(|at| self.0.remove(at)) {
-            let block = Arc::get_mut(&mut shared).expect("only the pool holds a free block");
-            block.values.clear();
-            block.stretches.clear();
-            std::mem::swap(&mut block.values, &mut empty.values);
-            std::mem::swap(&mut block.stretches, &mut empty.stretches);
-            self.0.push_back(shared);
+    /// Makes the free block that was used last the next to be used.
+    fn recall(&mut self) -> Option<&mut Block> {
+        let at = self.0.iter().rposition(|block| Arc::strong_count(block) == 1)?;
+        if at + 1 < self.0.len() {
+            let block = self.0.remove(at)?;
+            self.0.push_back(block);
         }
+        Arc::get_mut(self.0.back_mut()?)
     }
 
     /// Lets `fill` write a free block, and gives that block.
     pub fn next(&mut self, mark: Postmark, fill: impl FnOnce(&mut Block)) -> &Arc<Block> {
         let is_free = |block: Option<&Arc<Block>>| block.is_some_and(|b| Arc::strong_count(b) == 1);
-        if self.0.len() > Self::KEPT {
+        // Blocks come free in order, so this leaves enough of them, however many still wait.
+        if self.0.len() > Self::KEPT && is_free(self.0.get(Self::KEPT)) {
             self.0.pop_front();
         }
         // The newest block is the likeliest to be in the cache.

@@ -207,6 +207,7 @@ impl Station {
             event.fields.extend(obstacle.map(|reason| ("cause".into(), reason.into())));
             started
         };
+        shared.hub.defer(event);
         self.hear_notices(shared);
         match result.and_then(|()| self.check_outputs()) {
             Ok(()) => {
@@ -215,7 +216,6 @@ impl Station {
             }
             Err(error) => self.fail(error, true, shared),
         }
-        shared.hub.defer(event);
         self.meter.record_swap(span.start.elapsed());
         // The reloader is gone only when the run is ending, and then the instance is freed here.
         let _ = new.host.take().map(|host| leftovers.send(host));

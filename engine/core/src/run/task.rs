@@ -20,9 +20,6 @@ const SURVEY_TURNS: u8 = 128;
 
 /// A turn this long would make a paced source late.
 const SLOW_TURN: Duration = Duration::from_millis(1);
-/// For how many turns a task is then expected to be slow again. A node that works a window at a
-/// time has hundreds of quick turns between two slow ones.
-const SLOW_MEMORY: u16 = 1024;
 
 const IDLE: u8 = 0;
 /// A worker has it, or it is in a queue.
@@ -173,9 +170,13 @@ impl Task {
     }
 
     fn learn_from_turn(&self, station: &mut Station, spent: Duration) {
-        let slowness = self.slowness.load(Ordering::Relaxed).saturating_sub(1);
-        self.slowness
-            .store(if spent > SLOW_TURN { SLOW_MEMORY } else { slowness }, Ordering::Relaxed);
+        // The longer a turn, the longer it is remembered: a turn for each microsecond. A node that
+        // fits a model has thousands of quick turns between two slow ones, while a quick node that
+        // the system has interrupted once should soon be forgiven.
+        let fresh =
+            if spent > SLOW_TURN { spent.as_micros().try_into().unwrap_or(u16::MAX) } else { 0 };
+        let fading = self.slowness.load(Ordering::Relaxed).saturating_sub(1);
+        self.slowness.store(fresh.max(fading), Ordering::Relaxed);
         station.turns = station.turns.wrapping_add(1);
         // The first turns start the node and fill its pools.
         if station.turns % SURVEY_TURNS == 4 {
