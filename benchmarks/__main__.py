@@ -6,6 +6,7 @@ import platform
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from .bench import PROJECT, Bench, release_build
@@ -24,8 +25,11 @@ from .comparisons import (
 from .figures import HEADING
 from .process import BenchmarkError
 
+NOTABLY_STOLEN = 0.02
+
 COMPARISONS = {
     "latency": chain.latency,
+    "dora": chain.dora,
     "throughput": chain.throughput,
     "filters": filters.measure,
     "absence": absence.measure,
@@ -76,6 +80,11 @@ def describe(bench: Bench) -> str:
     )
 
 
+def stolen_s() -> float:
+    """For how long a virtual machine's host has kept its cores from it, in all."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def main() -> int:
     arguments = parse_arguments()
     runs = arguments.runs or (1 if arguments.quick else 5)
@@ -85,12 +94,16 @@ def main() -> int:
         bench = Bench(build, Path(folder), runs, arguments.quick, arguments.clock, arguments.beds)
         print(describe(bench), HEADING, sep="\n\n", flush=True)
         for name in arguments.names or COMPARISONS:
+            started_s, stolen_before_s = time.monotonic(), stolen_s()
             try:
                 for row in COMPARISONS[name](bench):
                     print(row, flush=True)
             except BenchmarkError as error:
                 print(f"{name} failed: {error}", file=sys.stderr)
                 failed = True
+            stolen = (stolen_s() - stolen_before_s) / (time.monotonic() - started_s)
+            if stolen > NOTABLY_STOLEN:
+                print(f"{name}: the host took {stolen:.0%} of a core away", file=sys.stderr)
     return int(failed)
 
 

@@ -60,6 +60,12 @@ def percentile_us(results: list[Json], percent: int) -> Figure:
     return Figure((float(np.percentile(values, percent)) for values in settled), "µs")
 
 
+def against(work: str, ours: list[Json], peer: str, theirs: list[Json]) -> Iterator[Row]:
+    for percent, target in ((50, 20), (99, 10)):
+        figure, other = (percentile_us(side, percent) for side in (ours, theirs))
+        yield faster(f"{work}, latency at p{percent}", figure, peer, other, target)
+
+
 def latency(bench: Bench) -> Iterator[Row]:
     blocks = bench.size(2500)
     sides: dict[str, list[Json]] = defaultdict(list)
@@ -67,22 +73,24 @@ def latency(bench: Bench) -> Iterator[Row]:
         for pace in ("paced", "device"):
             sides[pace].append(sink_report(run_chain(bench, [PASS] * NODES, blocks, pace)))
         sides["bare"].append(run_hand_over(bench, blocks))
-        for peer in ("ezmsg", "dora"):
-            sides[peer].append(run_peer(bench, peer, blocks, PERIOD_S))
-    lost = sum(blocks - result["blocks"] for result in sides["dora"])
-    dora = f"dora-rs ({lost} blocks lost)" if lost else "dora-rs"
-    for pace, work, peer, name in (
-        ("paced", "8 pass-through nodes", "ezmsg", "ezmsg"),
-        ("paced", "8 pass-through nodes", "dora", dora),
-        ("device", "From a device's own thread", "ezmsg", "ezmsg"),
-    ):
-        for percent, target in ((50, 20), (99, 10)):
-            ours, theirs = (percentile_us(sides[side], percent) for side in (pace, peer))
-            yield faster(f"{work}, latency at p{percent}", ours, name, theirs, target)
+        sides["ezmsg"].append(run_peer(bench, "ezmsg", blocks, PERIOD_S))
+    yield from against("8 pass-through nodes", sides["paced"], "ezmsg", sides["ezmsg"])
+    yield from against("From a device's own thread", sides["device"], "ezmsg", sides["ezmsg"])
     for percent in (50, 99):
         ours, bare = (percentile_us(sides[side], percent) for side in ("device", "bare"))
         work = f"From a device's own thread, latency at p{percent}"
         yield Row(work, ours, f"one thread waking another, with no engine: {bare}", ours / bare)
+
+
+def dora(bench: Bench) -> Iterator[Row]:
+    """Apart from `latency`, because on a busy machine dora-rs loses too many blocks to count."""
+    blocks, ours, theirs = bench.size(2500), [], []
+    for _ in range(bench.runs):
+        ours.append(sink_report(run_chain(bench, [PASS] * NODES, blocks, "paced")))
+        theirs.append(run_peer(bench, "dora", blocks, PERIOD_S))
+    lost = sum(blocks - result["blocks"] for result in theirs)
+    peer = f"dora-rs ({lost} blocks lost)" if lost else "dora-rs"
+    yield from against("8 pass-through nodes", ours, peer, theirs)
 
 
 def throughput(bench: Bench) -> Iterator[Row]:
