@@ -11,6 +11,9 @@ use super::lock;
 use super::shared::Shared;
 use super::task::{Task, Turn};
 
+/// This many waiting tasks are worth another worker, however brief they are.
+const CROWD: usize = 16;
+
 /// A task to wake at a moment. The earliest is the greatest, and so the top of a heap.
 struct Timer {
     due: Instant,
@@ -71,8 +74,6 @@ pub(super) enum Place {
     /// It has a share in a block that is on its way, which must not wait for other sources' blocks.
     First,
     Last,
-    /// The worker that puts it there comes for the queue next, so no other need wake up.
-    LastForCaller,
 }
 
 pub(crate) struct Lane {
@@ -109,20 +110,20 @@ impl Lane {
     }
 
     pub(super) fn push(&self, task: Arc<Task>, place: Place) {
-        let mut queue = lock(&self.queue);
-        if queue.is_closed {
-            return;
-        }
-        if place == Place::First {
-            queue.ready.push_front(task);
-        } else {
-            queue.ready.push_back(task);
-        }
-        let has_idle_worker = queue.idle_workers > 0;
-        drop(queue);
-        if place != Place::LastForCaller && has_idle_worker {
+        if self.push_quietly(task, place) {
             self.bell.notify_one();
         }
+    }
+
+    /// Tells whether a worker is idle.
+    fn push_quietly(&self, task: Arc<Task>, place: Place) -> bool {
+        let mut queue = lock(&self.queue);
+        match place {
+            _ if queue.is_closed => {}
+            Place::First => queue.ready.push_front(task),
+            Place::Last => queue.ready.push_back(task),
+        }
+        queue.idle_workers > 0
     }
 
     pub(super) fn close(&self) {
@@ -134,15 +135,17 @@ impl Lane {
         self.bell.notify_all();
     }
 
-    /// Whether work has waited since the last look, with every worker stuck in a long call.
+    /// Whether work has waited since the last look, with every worker stuck in a long call. Calls
+    /// an idle worker to work that a call has held up for longer than was foreseen.
     pub(super) fn is_jammed(&self) -> bool {
         let mut queue = lock(&self.queue);
         let is_overdue = queue.timers.peek().is_some_and(|timer| timer.due < Instant::now());
-        if is_overdue && queue.idle_workers > 0 {
+        let has_work = is_overdue || !queue.ready.is_empty();
+        let has_moved = std::mem::take(&mut queue.has_moved);
+        if (is_overdue || has_work && !has_moved) && queue.idle_workers > 0 {
             self.bell.notify_one();
         }
-        let has_moved = std::mem::take(&mut queue.has_moved);
-        (is_overdue || !queue.ready.is_empty()) && !has_moved && queue.idle_workers == 0
+        has_work && !has_moved && queue.idle_workers == 0
     }
 
     fn pop(&self, is_spare: bool) -> Option<Arc<Task>> {
@@ -151,7 +154,8 @@ impl Lane {
             queue.ring_timers();
             if let Some(task) = queue.ready.pop_front() {
                 queue.has_moved = true;
-                if !queue.ready.is_empty() && queue.idle_workers > 0 {
+                let can_wait = if task.is_brief() { CROWD } else { 0 };
+                if queue.ready.len() > can_wait && queue.idle_workers > 0 {
                     self.bell.notify_one();
                 }
                 return Some(task);
@@ -176,30 +180,53 @@ impl Lane {
         None
     }
 
-    /// Before a long turn, has an idle worker look after the timers.
-    fn delegate_timers(&self) {
+    /// Wakes an idle worker, if there is a reason to.
+    fn call_for_help(&self, is_needed: impl FnOnce(&Queue) -> bool) {
         let queue = lock(&self.queue);
-        if queue.idle_workers > 0 && queue.unattended().is_some() {
+        if queue.idle_workers > 0 && is_needed(&queue) {
+            drop(queue);
             self.bell.notify_one();
         }
     }
 
     /// A worker follows its block to the first consumer, since a call costs less than waking
-    /// another thread.
+    /// another thread. For the work that it leaves behind, it wakes one only before a turn that is
+    /// not brief.
     fn work(self: Arc<Self>, shared: &Shared, is_spare: bool) {
         let _guard = AbortOnPanic;
         let (mut next, mut claimed) = (None, Vec::with_capacity(16));
-        let pop = || self.pop(is_spare).inspect(|task| task.footprint.fetch());
-        while let Some(task) = next.take().or_else(pop) {
+        let mut has_left_work = false;
+        let is_ours = |task: &Task| Arc::ptr_eq(task.lane(), &self);
+        loop {
+            let task = match next.take() {
+                Some(task) => task,
+                None => {
+                    let Some(task) = self.pop(is_spare) else { return };
+                    task.footprint.fetch();
+                    has_left_work = task.is_brief();
+                    task
+                }
+            };
+            if !task.is_brief() && std::mem::take(&mut has_left_work) {
+                self.call_for_help(|queue| !queue.ready.is_empty());
+            }
             if task.is_slow() {
-                self.delegate_timers();
+                self.call_for_help(|queue| queue.unattended().is_some());
             }
             let turn = task.turn(shared, &mut claimed);
+            let mut leave = |task: Arc<Task>, place| {
+                if is_ours(&task) {
+                    self.push_quietly(task, place);
+                    has_left_work = true;
+                } else {
+                    task.lane().push(task.clone(), place);
+                }
+            };
             for other in claimed.drain(..) {
-                if next.is_none() && Arc::ptr_eq(other.lane(), &self) {
+                if next.is_none() && is_ours(&other) {
                     next = Some(other);
                 } else {
-                    other.lane().push(other.clone(), Place::First);
+                    leave(other, Place::First);
                 }
             }
             match turn {
@@ -210,9 +237,7 @@ impl Lane {
                 Turn::Idle | Turn::Unfinished => {}
             }
             if matches!(turn, Turn::Unfinished) || !task.try_rest() {
-                let lane = task.lane();
-                let is_free = next.is_none() && Arc::ptr_eq(lane, &self);
-                lane.push(task.clone(), if is_free { Place::LastForCaller } else { Place::Last });
+                leave(task, Place::Last);
             }
         }
     }

@@ -142,7 +142,7 @@ fn supervise(shared: &Arc<Shared>) -> Stats {
                 task.release();
             }
         }
-        if shared.run.is_paced() && shared.pool.is_jammed() {
+        if shared.pool.is_jammed() && shared.run.is_paced() {
             // The next tick tries again.
             let _ = shared.pool.add_worker(shared, true);
         }

@@ -21,6 +21,9 @@ const SURVEY_TURNS: u8 = 128;
 /// A turn this long would make a paced source late.
 const SLOW_TURN: Duration = Duration::from_millis(1);
 
+/// At full speed, a turn this short is over before another worker could wake up.
+const BRIEF_TURN: Duration = Duration::from_micros(12);
+
 const IDLE: u8 = 0;
 /// A worker has it, or it is in a queue.
 const BUSY: u8 = 1;
@@ -53,6 +56,7 @@ pub(crate) struct Task {
     pub(super) has_lost_consumer: AtomicBool,
     /// Counts down from its last slow turn.
     slowness: AtomicU16,
+    is_brief: AtomicBool,
     pub(super) footprint: Footprint,
 }
 
@@ -69,6 +73,7 @@ impl Task {
             has_mail: AtomicBool::new(false),
             has_lost_consumer: AtomicBool::new(false),
             slowness: AtomicU16::new(0),
+            is_brief: AtomicBool::new(false),
             footprint: Footprint::default(),
         })
     }
@@ -165,6 +170,8 @@ impl Task {
         });
         if shared.run.is_paced() {
             self.learn_from_turn(&mut station, spent);
+        } else if !spent.is_zero() {
+            self.is_brief.store(spent < BRIEF_TURN, Ordering::Relaxed);
         }
         turn
     }
@@ -185,6 +192,11 @@ impl Task {
                 station.survey(survey);
             });
         }
+    }
+
+    /// Whether its last turn with a call, at full speed, was too short to wake a worker for.
+    pub(super) fn is_brief(&self) -> bool {
+        self.is_brief.load(Ordering::Relaxed)
     }
 
     /// Whether one of its recent turns in a paced run was long.
