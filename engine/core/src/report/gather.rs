@@ -2,18 +2,17 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::Ordering;
-use std::time::Instant;
 
 use indexmap::IndexMap;
 
 use super::stats::*;
-use crate::run::{Life, Shared, Station, lock};
+use crate::run::{Life, Moment, Shared, Station, lock};
 use crate::{GRAPH_VERSION, Plan};
 
 impl Stats {
     pub(crate) fn of(shared: &Shared) -> Self {
         let (plan, ended) = (shared.plan(), shared.ended.get());
-        let wall = shared.started.get().map(|at| ended.copied().unwrap_or_else(Instant::now) - *at);
+        let wall = shared.started.get().map(|at| ended.copied().unwrap_or_else(Moment::now) - *at);
         let name = shared.settings.graph.file_stem().unwrap_or_default().to_string_lossy().into();
         let outputs = plan.nodes.iter().flat_map(|node| &node.reply.outputs);
         let live_start = shared.start_date.get().copied().filter(|_| shared.run.live);
@@ -44,8 +43,7 @@ impl Stats {
         // Sources come before what they feed, unless a reload has added them.
         let (mut ids, mut paths) = (Vec::new(), Vec::new());
         for task in shared.all_tasks() {
-            let mut station = task.station();
-            station.meter.settle();
+            let station = task.station();
             stats.add_node(&station);
             ids.push(station.node.id.clone());
             paths.extend(

@@ -4,6 +4,7 @@ mod gather;
 mod meter;
 mod stats;
 mod table;
+mod times;
 
 pub(crate) use meter::Meter;
 pub use stats::{

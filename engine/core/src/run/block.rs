@@ -1,10 +1,10 @@
 //! The unit of data on an edge.
 
-use std::time::Instant;
-
 use abi_stable::std_types::{RString, RVec};
 use saltus_sdk::Time;
 use saltus_sdk::abi::Stretch;
+
+use super::moment::Moment;
 
 /// Sorts after all signal and before the end of a stream. Events from `finish` are ordered here.
 pub(super) const LAST_MOMENT: Time = Time(Time::END.0 - 1);
@@ -15,7 +15,7 @@ pub(super) const BEFORE_START: Time = Time(-1);
 #[derive(Clone, Copy)]
 pub(crate) struct Trace {
     pub source: usize,
-    pub born: Instant,
+    pub born: Moment,
 }
 
 /// An event on its way to a node.
@@ -34,7 +34,7 @@ pub(super) struct Postmark {
     /// For steps: how long after its end a step is known.
     pub lag: Time,
     pub trace: Option<Trace>,
-    pub sent: Instant,
+    pub sent: Moment,
     /// Set on a stream's last block: where the signal ended.
     pub end: Option<Time>,
 }
@@ -49,7 +49,16 @@ pub(super) struct Block {
     pub mark: Postmark,
 }
 
+/// Without weak references, whoever holds a block alone can tell so by a plain read.
+pub(super) type SharedBlock = triomphe::Arc<Block>;
+
 impl Block {
+    #[cold]
+    pub fn empty(mark: Postmark) -> SharedBlock {
+        let (values, stretches, letters, steps) = Default::default();
+        SharedBlock::new(Self { values, stretches, letters, steps, mark })
+    }
+
     pub fn bytes(&self) -> usize {
         size_of::<Self>() + size_of_val(self.values.as_slice())
     }

@@ -3,15 +3,16 @@
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering, fence};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::wrap::Wrap;
-use ringbuf::{HeapCons, HeapProd, HeapRb};
+use ringbuf::{CachingCons, CachingProd, StaticRb};
 
-use super::block::Block;
+use super::block::{Block, SharedBlock};
 use super::footprint::Survey;
 use super::lock;
+use super::moment::Moment;
 use super::task::Task;
 use crate::PortId;
 
@@ -20,6 +21,9 @@ const RING_BLOCKS: usize = 32;
 const RING_BYTES: usize = 1 << 19;
 /// The most that a live edge queues behind its ring.
 const BACKLOG_BYTES: usize = 256 << 20;
+
+/// A length that the compiler knows takes the divisions out of every push and pop.
+type Ring = StaticRb<SharedBlock, RING_BLOCKS>;
 
 /// How long a batched edge gathers blocks.
 const BATCH: Duration = Duration::from_millis(200);
@@ -54,7 +58,7 @@ pub(crate) struct Link {
     wants_room: AtomicBool,
     is_closed: AtomicBool,
     /// The backlog of a producer that has finished, which comes after the ring's blocks.
-    estate: Mutex<VecDeque<Arc<Block>>>,
+    estate: Mutex<VecDeque<SharedBlock>>,
     pub(super) has_estate: AtomicBool,
 }
 
@@ -84,7 +88,7 @@ pub(super) fn edge(
     producer: Arc<Task>,
     consumer: Arc<Task>,
 ) -> (Sender, Receiver) {
-    let (head, tail) = HeapRb::new(RING_BLOCKS).split();
+    let (head, tail) = Ring::default().split();
     let sender = Sender {
         ring: head,
         backlog: VecDeque::new(),
@@ -101,16 +105,16 @@ pub(super) fn edge(
 }
 
 pub(super) struct Sender {
-    ring: HeapProd<Arc<Block>>,
+    ring: CachingProd<Arc<Ring>>,
     /// What did not fit in the ring. Only the producer touches it.
-    backlog: VecDeque<Arc<Block>>,
+    backlog: VecDeque<SharedBlock>,
     backlog_bytes: usize,
     block_bytes: usize,
     has_sent: bool,
     /// Whether the producer's last turn woke the consumer.
     has_woken: bool,
     /// When the first block was sent for which the consumer has not been woken.
-    unannounced_since: Option<Instant>,
+    unannounced_since: Option<Moment>,
     /// A copy, which saves a cache miss on every call.
     pub policy: Policy,
     pub link: Arc<Link>,
@@ -118,7 +122,7 @@ pub(super) struct Sender {
 }
 
 impl Sender {
-    pub fn send(&mut self, block: &Arc<Block>) {
+    pub fn send(&mut self, block: &SharedBlock) {
         self.block_bytes = block.bytes();
         self.has_sent |= !self.may_go_unannounced(block);
         if self.backlog.is_empty() && self.ring.try_push(block.clone()).is_ok() {
@@ -128,7 +132,7 @@ impl Sender {
     }
 
     #[cold]
-    fn queue_behind(&mut self, block: &Arc<Block>) {
+    fn queue_behind(&mut self, block: &SharedBlock) {
         self.backlog_bytes += block.bytes();
         self.backlog.push_back(block.clone());
         if let Overflow::DropAfter(limit) = self.policy.overflow {
@@ -215,7 +219,7 @@ impl Sender {
 }
 
 pub(super) struct Receiver {
-    ring: HeapCons<Arc<Block>>,
+    ring: CachingCons<Arc<Ring>>,
     has_taken: bool,
     pub link: Arc<Link>,
     producer: Arc<Task>,
@@ -224,7 +228,7 @@ pub(super) struct Receiver {
 impl Receiver {
     /// The next block. A live consumer that is too late for it skips to the newest, which gives it
     /// one long gap and then fresh signal, instead of ever older scraps.
-    pub fn take(&mut self) -> Option<Arc<Block>> {
+    pub fn take(&mut self) -> Option<SharedBlock> {
         // Read first: once it is set, the ring gets nothing more.
         let has_estate = self.link.has_estate.load(Ordering::Acquire);
         let Some(mut block) = self.ring.try_pop() else {

@@ -47,11 +47,6 @@ impl Survey<'_> {
         self.add_bytes(std::ptr::from_ref(value).addr(), size_of_val(value));
     }
 
-    /// Adds the whole of a buffer, used or not.
-    pub fn add_buffer<T>(&mut self, start: *const T, capacity: usize) {
-        self.add_bytes(start.addr(), capacity * size_of::<T>());
-    }
-
     pub fn add_bytes(&mut self, address: usize, bytes: usize) {
         if bytes > 0
             && let Some(span) = self.0.next()

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 use std::sync::atomic::Ordering;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use saltus_sdk::{Error, Event, Gap, Notice, Pace, Time};
 use serde_json::{Map, Value};
 
+use super::moment::Moment;
 use super::shared::Shared;
 use super::source::SourceClock;
 use super::station::{Life, Station};
@@ -134,7 +135,7 @@ impl Station {
         let pause = if node.info.lossless || node.journal.is_some() { Time::ZERO } else { pause };
         self.life = if may_restart { Life::Resting(until + pause) } else { Life::Failed };
         if let Some(clock) = &mut self.clock {
-            clock.not_before = Some(Instant::now() + Duration::from_nanos(pause.0 as u64));
+            clock.not_before = Some(Moment::now() + Duration::from_nanos(pause.0 as u64));
         }
         let (status, next) = if may_restart {
             ("restarting", "It will be restarted")
@@ -158,9 +159,9 @@ impl Station {
         }
         self.interrupt_events(now);
         if self.is_finishing() {
-            self.close(Instant::now(), shared)
+            self.close(Moment::now(), shared)
         } else {
-            self.publish(Instant::now(), None, shared)
+            self.publish(Moment::now(), None, shared)
         }
     }
 
@@ -221,7 +222,7 @@ impl Station {
     }
 
     /// Tells when live data that may not be dropped has waited long for a call that begins now.
-    pub(super) fn note_wait(&mut self, now: Instant, shared: &Shared) {
+    pub(super) fn note_wait(&mut self, now: Moment, shared: &Shared) {
         if shared.run.live && self.intake.sent.is_some_and(|sent| now - sent > LONGEST_WAIT) {
             self.health.last_drop = self.join.until;
             if self.health.faults[Trouble::Behind as usize].is_none() {

@@ -1,14 +1,14 @@
 //! A node's end of one edge: how far the stream is known, and how much of it the node has had.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use saltus_sdk::{Gap, Rate, Spec, Time};
 
-use super::block::{BEFORE_START, Block, Postmark};
+use super::block::{BEFORE_START, SharedBlock, Trace};
 use super::edge::Receiver;
 use super::footprint::Survey;
+use super::moment::Moment;
 use super::work::Share;
 
 /// The next steps that are all of one sort.
@@ -18,6 +18,8 @@ struct Ahead {
     gap: u8,
     /// Where their values start in the first block.
     offset: usize,
+    /// The last moment at which no later step has ended.
+    known_until: Time,
 }
 
 pub(crate) struct Inlet {
@@ -27,15 +29,20 @@ pub(crate) struct Inlet {
     /// Set for a signal or frames.
     pub(super) rate: Option<Rate>,
     width: usize,
-    queue: VecDeque<Arc<Block>>,
+    /// The block that is being read.
+    head: Option<SharedBlock>,
+    /// Later blocks, taken from the ring to make room.
+    behind: VecDeque<SharedBlock>,
+    /// What the last look at the horizon found.
+    ahead: Option<Ahead>,
     /// The next step's index, or the number of letters read in the first block.
     next: u64,
     /// For events: those up to here have been taken, or came before the node was connected.
     progress: Time,
     ignore_until: Time,
     pub(super) lag: Time,
-    /// The mark of the newest block that the node has reached, until that has been accounted for.
-    pub(super) arrival: Option<Postmark>,
+    /// The sending of the newest block that the node has reached, until that has been accounted for.
+    pub(super) arrival: Option<(Moment, Option<Trace>)>,
     is_head_new: bool,
     /// Where the signal ended, once the stream's last block has been used up.
     pub(super) end: Option<Time>,
@@ -48,7 +55,9 @@ impl Inlet {
             slot,
             rate: spec.is_dense().then_some(spec.rate),
             width: spec.width(),
-            queue: VecDeque::new(),
+            head: None,
+            behind: VecDeque::new(),
+            ahead: None,
             next: 0,
             progress: BEFORE_START,
             ignore_until: BEFORE_START,
@@ -73,25 +82,23 @@ impl Inlet {
     }
 
     pub(super) fn survey(&self, survey: &mut Survey<'_>) {
-        survey.add_buffer(self.queue.as_slices().0.as_ptr(), self.queue.capacity().min(1));
         survey.add(&self.receiver.link.has_estate);
     }
 
     /// Empties the ring, so that the producer can go on to feed the input that the node waits for.
     pub(super) fn make_room(&mut self) {
         while let Some(block) = self.receiver.take() {
-            self.queue.push_back(block);
+            self.behind.push_back(block);
         }
     }
 
     /// Drops used-up blocks, and fetches one that has something in it.
     fn refill(&mut self) {
         loop {
-            if self.queue.is_empty() {
-                let Some(block) = self.receiver.take() else { return };
-                self.queue.push_back(block);
+            if self.head.is_none() {
+                self.head = self.behind.pop_front().or_else(|| self.receiver.take());
             }
-            let head = &self.queue[0];
+            let Some(head) = &self.head else { return };
             if self.rate.is_some() {
                 if head.steps.end > self.next {
                     return;
@@ -105,18 +112,26 @@ impl Inlet {
                 }
                 (self.next, self.progress) = (0, self.progress.max(head.mark.progress));
                 if self.is_head_new && head.mark.end.is_none() {
-                    self.arrival = Some(head.mark);
+                    self.arrival = Some((head.mark.sent, head.mark.trace));
                 }
             }
-            (self.end, self.is_head_new) = (head.mark.end, true);
-            self.queue.pop_front();
+            self.use_up_head();
         }
     }
 
-    fn ahead(&self) -> Option<Ahead> {
-        let head = self.queue.front()?;
+    fn use_up_head(&mut self) -> Option<SharedBlock> {
+        let head = self.head.take()?;
+        (self.end, self.is_head_new) = (head.mark.end, true);
+        Some(head)
+    }
+
+    fn look_ahead(&self, rate: Rate) -> Option<Ahead> {
+        let head = self.head.as_ref()?;
+        let up_to = |end, gap, offset| {
+            Some(Ahead { end, gap, offset, known_until: rate.time_of(end + 1) - Time(1) })
+        };
         if self.next < head.steps.start {
-            return Some(Ahead { end: head.steps.start, gap: Gap::Dropped as u8, offset: 0 });
+            return up_to(head.steps.start, Gap::Dropped as u8, 0);
         }
         let (mut start, mut offset) = (head.steps.start, 0);
         for stretch in &head.stretches {
@@ -125,7 +140,7 @@ impl Inlet {
                 offset += (self.next.min(end) - start) as usize * self.width;
             }
             if end > self.next {
-                return Some(Ahead { end, gap: stretch.gap, offset });
+                return up_to(end, stretch.gap, offset);
             }
             start = end;
         }
@@ -139,44 +154,46 @@ impl Inlet {
     /// a call with the gap does not depend on the block size.
     pub(super) fn horizon(&mut self, reached: Time, has_other_rates: bool) -> (Time, Option<Time>) {
         self.refill();
-        if self.queue.is_empty() && self.end.is_some() {
+        self.ahead = self.rate.and_then(|rate| self.look_ahead(rate));
+        if self.head.is_none() && self.end.is_some() {
             return (Time::END, None);
         }
         let Some(rate) = self.rate else {
-            let due = self.queue.front().map(|head| head.letters[self.next as usize].order);
+            let due = self.head.as_ref().map(|head| head.letters[self.next as usize].order);
             return (due.unwrap_or(self.progress), due);
         };
         // No step ends before the next one does, so the stream is known until just before that.
         let due = rate.time_of(self.next + 1);
         let just_before = due - Time(1);
-        match self.ahead() {
+        match self.ahead {
             None => (just_before, None),
             Some(Ahead { gap: 1.., .. }) if has_other_rates => {
                 (if reached < just_before { just_before } else { due }, Some(due))
             }
-            Some(ahead) => (rate.time_of(ahead.end + 1) - Time(1), Some(due)),
+            Some(ahead) => (ahead.known_until, Some(due)),
         }
     }
 
-    /// Hands over what is due by `cut`, which is within the horizon. Gives the number of steps
+    /// Hands over what is due by `cut`, which is within the last horizon. Gives the number of steps
     /// that this edge had dropped.
     pub(super) fn take(&mut self, cut: Time, share: &mut Share) -> u64 {
         let Some(rate) = self.rate else {
-            if let Some(head) = self.queue.front() {
+            if let Some(head) = &self.head {
                 let waiting = head.letters[self.next as usize..].iter();
                 for letter in waiting.take_while(|letter| letter.order <= cut) {
                     share.events.push(letter.json.clone());
                     self.next += 1;
                     if std::mem::take(&mut self.is_head_new) {
-                        self.arrival = Some(head.mark);
+                        self.arrival = Some((head.mark.sent, head.mark.trace));
                     }
                 }
             }
             return 0;
         };
         (share.index, share.lag) = (self.next, self.lag);
-        let (Some(ahead), Some(head)) = (self.ahead(), self.queue.front()) else { return 0 };
-        let steps = rate.steps_by(cut).min(ahead.end).saturating_sub(self.next);
+        let (Some(ahead), Some(head)) = (self.ahead.take(), &self.head) else { return 0 };
+        let end = if cut < ahead.known_until { rate.steps_by(cut) } else { ahead.end };
+        let steps = end.saturating_sub(self.next);
         if steps == 0 {
             return 0;
         }
@@ -188,12 +205,13 @@ impl Inlet {
             self.receiver.link.dropped_steps.fetch_add(steps, Ordering::Relaxed);
             return steps;
         }
+        if std::mem::take(&mut self.is_head_new) {
+            self.arrival = Some((head.mark.sent, head.mark.trace));
+        }
         if ahead.gap == 0 {
             let values = ahead.offset..ahead.offset + steps as usize * self.width;
-            share.values = Some((head.clone(), values));
-        }
-        if std::mem::take(&mut self.is_head_new) {
-            self.arrival = Some(head.mark);
+            let block = if end == head.steps.end { self.use_up_head() } else { self.head.clone() };
+            share.values = block.map(|block| (block, values));
         }
         0
     }

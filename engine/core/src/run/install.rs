@@ -118,7 +118,7 @@ pub(crate) fn install(
     }
     is_committed.store(true, Ordering::Release);
     shared.start_date.get_or_init(|| saltus_sdk::jiff::ZonedDateTime::now().datetime());
-    shared.started.get_or_init(std::time::Instant::now);
+    shared.started.get_or_init(super::Moment::now);
     added.iter().rev().for_each(Task::release);
     changed.into_iter().for_each(Task::wake);
     tasks

@@ -7,12 +7,12 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::atomic::Ordering;
-use std::time::Instant;
 
 use saltus_sdk::Time;
 
 use super::block::{BEFORE_START, LAST_MOMENT, Letter, Trace};
 use super::inlet::Inlet;
+use super::moment::Moment;
 use super::task::Task;
 use super::work::Work;
 
@@ -30,7 +30,7 @@ pub(super) enum Readiness {
 pub(super) struct Intake {
     pub trace: Option<Trace>,
     /// When the last thing that the call needed was sent.
-    pub sent: Option<Instant>,
+    pub sent: Option<Moment>,
     /// The signal that an edge into this node dropped.
     pub dropped: Option<Range<Time>>,
 }
@@ -94,9 +94,9 @@ impl Join {
         }
     }
 
-    /// Moves everything up to `cut` into `work`.
-    pub(super) fn take(&mut self, cut: Time, work: &mut Work) -> Intake {
-        let mut intake = Intake::default();
+    /// Moves everything up to `cut` into `work`, and says in `intake` what came with it.
+    pub(super) fn take(&mut self, cut: Time, work: &mut Work, intake: &mut Intake) {
+        *intake = Intake::default();
         let mut has_events = false;
         for inlet in &mut self.inlets {
             let share = &mut work.shares[inlet.slot];
@@ -110,10 +110,10 @@ impl Join {
                     intake.dropped = Some(rate.time_of(share.index)..until);
                 }
             }
-            if let Some(mark) = inlet.arrival.take()
-                && intake.sent.is_none_or(|sent| sent < mark.sent)
+            if let Some((sent, trace)) = inlet.arrival.take()
+                && intake.sent < Some(sent)
             {
-                (intake.sent, intake.trace) = (Some(mark.sent), mark.trace);
+                (intake.sent, intake.trace) = (Some(sent), trace);
             }
         }
         while self.letters.front().is_some_and(|(letter, _)| letter.order <= cut)
@@ -127,13 +127,12 @@ impl Join {
         if (has_events || !self.has_steps) && cut < LAST_MOMENT {
             self.until = self.until.max(cut);
         }
-        intake
     }
 
     /// The least and the greatest lag of the inputs.
     pub(super) fn lags(&self) -> (Time, Time) {
-        let lags = || self.inlets.iter().map(|inlet| inlet.lag);
-        (lags().min().unwrap_or_default(), lags().max().unwrap_or_default())
+        let lags = self.inlets.iter().map(|inlet| (inlet.lag, inlet.lag));
+        lags.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or_default()
     }
 
     /// Where the signal ended, once the inputs have.

@@ -4,10 +4,11 @@ use std::cmp::Ordering;
 use std::collections::binary_heap::PeekMut;
 use std::collections::{BinaryHeap, VecDeque};
 use std::io;
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
-use std::time::Instant;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
+use super::heft::Heft;
 use super::lock;
+use super::moment::Moment;
 use super::shared::Shared;
 use super::task::{Task, Turn};
 
@@ -16,7 +17,7 @@ const CROWD: usize = 16;
 
 /// A task to wake at a moment. The earliest is the greatest, and so the top of a heap.
 struct Timer {
-    due: Instant,
+    due: Moment,
     task: Arc<Task>,
 }
 
@@ -45,7 +46,7 @@ struct Queue {
     ready: VecDeque<Arc<Task>>,
     timers: BinaryHeap<Timer>,
     /// When an idle worker wakes by itself. One is enough, and waking costs more than a block does.
-    alarm: Option<Instant>,
+    alarm: Option<Moment>,
     idle_workers: usize,
     /// Whether a worker has come for a task since the last look.
     has_moved: bool,
@@ -54,13 +55,23 @@ struct Queue {
 
 impl Queue {
     /// The next timer, unless an idle worker wakes in time for it.
-    fn unattended(&self) -> Option<Instant> {
+    fn unattended(&self) -> Option<Moment> {
         let due = self.timers.peek()?.due;
         self.alarm.is_none_or(|alarm| due < alarm).then_some(due)
     }
 
+    /// Whether to wake an idle worker before a turn of this heft.
+    fn needs_help(&self, heft: Heft) -> bool {
+        self.idle_workers > 0
+            && match heft {
+                Heft::Brief => self.ready.len() > CROWD,
+                Heft::Ordinary => !self.ready.is_empty(),
+                Heft::Slow => !self.ready.is_empty() || self.unattended().is_some(),
+            }
+    }
+
     fn ring_timers(&mut self) {
-        let Some(now) = self.timers.peek().map(|_| Instant::now()) else { return };
+        let Some(now) = self.timers.peek().map(|_| Moment::now()) else { return };
         while let Some(timer) = self.timers.peek_mut().filter(|timer| timer.due <= now) {
             let Timer { task, .. } = PeekMut::pop(timer);
             self.ready.extend(task.claim().then_some(task));
@@ -74,6 +85,13 @@ pub(super) enum Place {
     /// It has a share in a block that is on its way, which must not wait for other sources' blocks.
     First,
     Last,
+}
+
+#[derive(PartialEq)]
+pub(super) enum Flow {
+    Moving,
+    /// Work has waited since the last look, with every worker stuck in a long call.
+    Jammed,
 }
 
 pub(crate) struct Lane {
@@ -135,17 +153,17 @@ impl Lane {
         self.bell.notify_all();
     }
 
-    /// Whether work has waited since the last look, with every worker stuck in a long call. Calls
-    /// an idle worker to work that a call has held up for longer than was foreseen.
-    pub(super) fn is_jammed(&self) -> bool {
+    /// The watchdog's look. Calls an idle worker to work that a call has held up for longer than was
+    /// foreseen, and tells if there is none to call.
+    pub(super) fn unjam(&self) -> Flow {
         let mut queue = lock(&self.queue);
-        let is_overdue = queue.timers.peek().is_some_and(|timer| timer.due < Instant::now());
-        let has_work = is_overdue || !queue.ready.is_empty();
+        let is_overdue = queue.timers.peek().is_some_and(|timer| timer.due < Moment::now());
         let has_moved = std::mem::take(&mut queue.has_moved);
-        if (is_overdue || has_work && !has_moved) && queue.idle_workers > 0 {
+        let is_stuck = !has_moved && (is_overdue || !queue.ready.is_empty());
+        if queue.idle_workers > 0 && (is_stuck || is_overdue) {
             self.bell.notify_one();
         }
-        has_work && !has_moved && queue.idle_workers == 0
+        if queue.idle_workers == 0 && is_stuck { Flow::Jammed } else { Flow::Moving }
     }
 
     fn pop(&self, is_spare: bool) -> Option<Arc<Task>> {
@@ -154,10 +172,7 @@ impl Lane {
             queue.ring_timers();
             if let Some(task) = queue.ready.pop_front() {
                 queue.has_moved = true;
-                let can_wait = if task.is_brief() { CROWD } else { 0 };
-                if queue.ready.len() > can_wait && queue.idle_workers > 0 {
-                    self.bell.notify_one();
-                }
+                self.call_for_help(queue, task.heft.get());
                 return Some(task);
             }
             if is_spare && queue.idle_workers > 0 {
@@ -168,7 +183,7 @@ impl Lane {
             queue.idle_workers += 1;
             if let Some(due) = queue.unattended() {
                 queue.alarm = Some(due);
-                let wait = due.saturating_duration_since(Instant::now());
+                let wait = due - Moment::now();
                 queue =
                     self.bell.wait_timeout(queue, wait).unwrap_or_else(PoisonError::into_inner).0;
                 queue.alarm.take_if(|alarm| *alarm == due);
@@ -180,10 +195,8 @@ impl Lane {
         None
     }
 
-    /// Wakes an idle worker, if there is a reason to.
-    fn call_for_help(&self, is_needed: impl FnOnce(&Queue) -> bool) {
-        let queue = lock(&self.queue);
-        if queue.idle_workers > 0 && is_needed(&queue) {
+    fn call_for_help(&self, queue: MutexGuard<'_, Queue>, heft: Heft) {
+        if queue.needs_help(heft) {
             drop(queue);
             self.bell.notify_one();
         }
@@ -194,25 +207,27 @@ impl Lane {
     /// not brief.
     fn work(self: Arc<Self>, shared: &Shared, is_spare: bool) {
         let _guard = AbortOnPanic;
-        let (mut next, mut claimed) = (None, Vec::with_capacity(16));
+        let (mut next, mut claimed) = (None::<Arc<Task>>, Vec::with_capacity(16));
         let mut has_left_work = false;
         let is_ours = |task: &Task| Arc::ptr_eq(task.lane(), &self);
         loop {
             let task = match next.take() {
-                Some(task) => task,
+                Some(task) => {
+                    let heft = task.heft.get();
+                    // The queue's lock is worth avoiding when the answer is known.
+                    if heft == Heft::Slow || heft == Heft::Ordinary && has_left_work {
+                        self.call_for_help(lock(&self.queue), heft);
+                        has_left_work = false;
+                    }
+                    task
+                }
                 None => {
                     let Some(task) = self.pop(is_spare) else { return };
                     task.footprint.fetch();
-                    has_left_work = task.is_brief();
+                    has_left_work = task.heft.get() == Heft::Brief;
                     task
                 }
             };
-            if !task.is_brief() && std::mem::take(&mut has_left_work) {
-                self.call_for_help(|queue| !queue.ready.is_empty());
-            }
-            if task.is_slow() {
-                self.call_for_help(|queue| queue.unattended().is_some());
-            }
             let turn = task.turn(shared, &mut claimed);
             let mut leave = |task: Arc<Task>, place| {
                 if is_ours(&task) {

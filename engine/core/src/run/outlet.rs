@@ -1,17 +1,17 @@
 //! One output of a node: turns what a call appended into a block for every consumer.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use crossbeam_channel::TrySendError;
 use saltus_sdk::abi::RawOutput;
 use saltus_sdk::{Error, Event, Gap, OpenEvents, Result, Spec, Time};
 
-use super::block::{BEFORE_START, LAST_MOMENT, Letter, Postmark};
+use super::block::{BEFORE_START, Block, LAST_MOMENT, Letter, Postmark};
 use super::edge::{Link, Sender, edge};
 use super::footprint::Survey;
 use super::hub::Hub;
 use super::inlet::Inlet;
+use super::moment::Moment;
 use super::pool::{Nearby, Pool};
 use super::task::Task;
 use crate::PortId;
@@ -76,7 +76,7 @@ impl Outlet {
     ) -> Inlet {
         let (mut sender, receiver) = edge(link, from.clone(), to.clone());
         match self.last_mark.as_deref().copied() {
-            Some(mark) => sender.send(Pool::default().next(mark, |_| {})),
+            Some(mark) => sender.send(&Block::empty(mark)),
             None => self.senders.push(sender),
         }
         Inlet::new(receiver, slot, &self.spec)
@@ -131,7 +131,7 @@ impl Outlet {
             let is_prompt = self.senders.iter().all(|sender| sender.policy.is_prompt);
             self.nearby = Nearby::suiting(&raw.values, is_prompt);
             let send = |pool: &mut Pool| {
-                let block = pool.next(mark, |block| {
+                let block = pool.next(&mark, |block| {
                     std::mem::swap(&mut block.values, &mut raw.values);
                     std::mem::swap(&mut block.stretches, &mut raw.stretches);
                     block.letters.append(&mut letters);
@@ -194,7 +194,7 @@ impl Outlet {
     }
 
     /// Ends a stream that a reload has replaced. Its consumers are about to switch edges too.
-    pub(super) fn end(&mut self, end: Time, sent: Instant, hub: &Hub) {
+    pub(super) fn end(&mut self, end: Time, sent: Moment, hub: &Hub) {
         let mut raw = RawOutput { index: self.index, ..RawOutput::default() };
         let mark =
             Postmark { progress: LAST_MOMENT, lag: Time::ZERO, trace: None, sent, end: Some(end) };

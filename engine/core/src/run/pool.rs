@@ -2,12 +2,11 @@
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
-use std::sync::Arc;
 
 use abi_stable::std_types::RVec;
 use saltus_sdk::abi::RawOutput;
 
-use super::block::{Block, Postmark};
+use super::block::{Block, Postmark, SharedBlock};
 
 /// More than this would not stay in a core's cache.
 const LARGEST_NEARBY_BYTES: usize = 256 << 10;
@@ -58,7 +57,7 @@ impl Nearby {
     pub fn or_own(self, own: &mut Pool, send: impl FnOnce(&mut Pool)) {
         NEARBY.with_borrow_mut(|pools| {
             let pool = &mut pools[usize::from(self.0)];
-            let has_room = pool.recall().is_some() || pool.0.len() < NEARBY_BLOCKS;
+            let has_room = pool.0.len() < NEARBY_BLOCKS || pool.recall().is_some();
             send(if has_room { pool } else { own });
         });
     }
@@ -66,7 +65,7 @@ impl Nearby {
 
 /// Blocks, oldest first. One is free again when its consumers have let go.
 #[derive(Default)]
-pub(super) struct Pool(VecDeque<Arc<Block>>);
+pub(super) struct Pool(VecDeque<SharedBlock>);
 
 impl Pool {
     /// After a long backlog the pool shrinks back to this many free blocks.
@@ -74,17 +73,17 @@ impl Pool {
 
     /// Makes the free block that was used last the next to be used.
     fn recall(&mut self) -> Option<&mut Block> {
-        let at = self.0.iter().rposition(|block| Arc::strong_count(block) == 1)?;
+        let at = self.0.iter().rposition(SharedBlock::is_unique)?;
         if at + 1 < self.0.len() {
             let block = self.0.remove(at)?;
             self.0.push_back(block);
         }
-        Arc::get_mut(self.0.back_mut()?)
+        SharedBlock::get_mut(self.0.back_mut()?)
     }
 
     /// Lets `fill` write a free block, and gives that block.
-    pub fn next(&mut self, mark: Postmark, fill: impl FnOnce(&mut Block)) -> &Arc<Block> {
-        let is_free = |block: Option<&Arc<Block>>| block.is_some_and(|b| Arc::strong_count(b) == 1);
+    pub fn next(&mut self, mark: &Postmark, fill: impl FnOnce(&mut Block)) -> &SharedBlock {
+        let is_free = |block: Option<&SharedBlock>| block.is_some_and(SharedBlock::is_unique);
         // Blocks come free in order, so this leaves enough of them, however many still wait.
         if self.0.len() > Self::KEPT && is_free(self.0.get(Self::KEPT)) {
             self.0.pop_front();
@@ -92,14 +91,11 @@ impl Pool {
         // The newest block is the likeliest to be in the cache.
         if !is_free(self.0.back()) {
             let oldest = if is_free(self.0.front()) { self.0.pop_front() } else { None };
-            self.0.push_back(oldest.unwrap_or_else(|| {
-                let (values, stretches, letters, steps) = Default::default();
-                Arc::new(Block { values, stretches, letters, steps, mark })
-            }));
+            self.0.push_back(oldest.unwrap_or_else(|| Block::empty(*mark)));
         }
         let newest = self.0.back_mut().expect("a block was just put there");
-        let block = Arc::get_mut(newest).expect("only the pool holds a free block");
-        block.mark = mark;
+        let block = SharedBlock::get_mut(newest).expect("only the pool holds a free block");
+        block.mark = *mark;
         block.letters.clear();
         fill(block);
         newest

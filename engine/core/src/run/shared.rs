@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
 use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use saltus_sdk::jiff::civil::DateTime;
 use saltus_sdk::{Run, Time};
@@ -11,6 +11,7 @@ use super::edge::Link;
 use super::hub::Hub;
 use super::lane::Lane;
 use super::lock;
+use super::moment::Moment;
 use super::task::Task;
 use crate::{Plan, PlannedNode, Settings};
 
@@ -58,10 +59,10 @@ pub(crate) struct Shared {
     pub tasks: Mutex<Vec<Arc<Task>>>,
     pub links: Mutex<Vec<Arc<Link>>>,
     pub pool: Arc<Lane>,
-    pub started: OnceLock<Instant>,
+    pub started: OnceLock<Moment>,
     /// The local date and time of `started`.
     pub start_date: OnceLock<DateTime>,
-    pub ended: OnceLock<Instant>,
+    pub ended: OnceLock<Moment>,
     pub has_failed: AtomicBool,
     is_stopping: AtomicBool,
     position: AtomicI64,
@@ -120,9 +121,9 @@ impl Shared {
     }
 
     /// When a paced run reaches a signal time.
-    pub(super) fn due(&self, time: Time) -> Option<Instant> {
+    pub(super) fn due(&self, time: Time) -> Option<Moment> {
         let wall = Duration::try_from_secs_f64(time.seconds() / self.run.speed?).ok()?;
-        self.started.get()?.checked_add(wall)
+        Some(*self.started.get()? + wall)
     }
 
     pub fn stop(&self) {

@@ -1,12 +1,13 @@
 //! What is special about sources: they keep the pace, end the run, and have their gaps logged.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use saltus_sdk::abi::{Phase, RawOutput};
 use saltus_sdk::{Event, Gap, Pace, Time};
 
 use super::block::Trace;
 use super::job::Job;
+use super::moment::Moment;
 use super::outlet::Outlet;
 use super::shared::Shared;
 use super::station::{IDLE, Life, Next, Station};
@@ -26,11 +27,11 @@ pub(super) struct SourceClock {
     pub reached: Time,
     last_length: Time,
     /// When `reached` last moved on.
-    moved: Option<Instant>,
+    moved: Option<Moment>,
     /// The end of a block that was made early, and waits in the outputs' buffers.
     held: Option<Time>,
     has_ended: bool,
-    pub not_before: Option<Instant>,
+    pub not_before: Option<Moment>,
     /// The gap that its first dense output is in.
     gap: Option<Box<Event>>,
 }
@@ -60,13 +61,13 @@ impl SourceClock {
     }
 
     /// When a block that ends at `end` is due in a paced run. A device keeps its own pace.
-    fn due(&self, end: Time, shared: &Shared) -> Option<Instant> {
+    fn due(&self, end: Time, shared: &Shared) -> Option<Moment> {
         shared.due(end + self.lag).filter(|_| self.pace != Pace::Device)
     }
 
     /// When to go on, if a block that ends at `end` is not due yet.
-    fn wait_for(&self, end: Time, shared: &Shared) -> Option<Instant> {
-        self.due(end, shared).filter(|due| !shared.is_stopping() && *due > Instant::now())
+    fn wait_for(&self, end: Time, shared: &Shared) -> Option<Moment> {
+        self.due(end, shared).filter(|due| !shared.is_stopping() && *due > Moment::now())
     }
 }
 
@@ -78,7 +79,7 @@ impl Station {
             let end = clock.reached;
             return self.finish(end, shared);
         }
-        let pause = clock.not_before.take().filter(|moment| *moment > Instant::now());
+        let pause = clock.not_before.take().filter(|moment| *moment > Moment::now());
         clock.not_before = pause;
         if let Some(due) =
             pause.or_else(|| clock.wait_for(clock.reached + clock.last_length, shared))
@@ -99,7 +100,7 @@ impl Station {
     }
 
     /// Sends a source's new block, or holds it until its time has come.
-    pub(super) fn complete_source(&mut self, sent: Instant, task: &Task, shared: &Shared) {
+    pub(super) fn complete_source(&mut self, sent: Moment, task: &Task, shared: &Shared) {
         self.trim_source(shared);
         let (Some(clock), Some(work)) = (&mut self.clock, &mut self.work) else { return };
         let mut outputs = self.outlets.iter().zip(&work.outputs);
@@ -138,11 +139,11 @@ impl Station {
             return Some(Next::Leave(Turn::Sleep(due)));
         }
         clock.held = None;
-        self.send_block(end, Instant::now(), task, shared);
+        self.send_block(end, Moment::now(), task, shared);
         Some(Next::Leave(Turn::Unfinished))
     }
 
-    fn send_block(&mut self, end: Time, sent: Instant, task: &Task, shared: &Shared) {
+    fn send_block(&mut self, end: Time, sent: Moment, task: &Task, shared: &Shared) {
         self.log_gaps(shared);
         self.clock.iter_mut().for_each(|clock| clock.reached = end);
         shared.advance(end);

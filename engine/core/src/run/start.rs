@@ -4,9 +4,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::{Handle, Shared, Tasks, install};
+use super::lane::Flow;
+use super::{Handle, Moment, Shared, Tasks, install};
 use crate::plan::attempt;
 use crate::plugins::Host;
 use crate::reload::Reloader;
@@ -130,7 +131,7 @@ fn supervise(shared: &Arc<Shared>) -> Stats {
         let (stats, path) = (Stats::of(shared), path.clone());
         std::thread::Builder::new().spawn(move || stats.write(&path)).ok()
     };
-    let (mut writer, mut written) = (write_aside(), Instant::now());
+    let (mut writer, mut written) = (write_aside(), Moment::now());
     let mut tasks = Vec::new();
     while !shared.wait_for_end(WATCHDOG_TICK) {
         shared.hub.flush();
@@ -142,17 +143,18 @@ fn supervise(shared: &Arc<Shared>) -> Stats {
                 task.release();
             }
         }
-        if shared.pool.is_jammed() && shared.run.is_paced() {
+        let flow = shared.pool.unjam();
+        if flow == Flow::Jammed && shared.run.is_paced() {
             // The next tick tries again.
             let _ = shared.pool.add_worker(shared, true);
         }
         if written.elapsed() > STATS_INTERVAL && writer.as_ref().is_none_or(JoinHandle::is_finished)
         {
-            (writer, written) = (write_aside(), Instant::now());
+            (writer, written) = (write_aside(), Moment::now());
         }
     }
     shared.pool.close();
-    shared.ended.get_or_init(Instant::now);
+    shared.ended.get_or_init(Moment::now);
     // Only the last write's failure matters, and it is reported below.
     let _ = writer.map(JoinHandle::join);
     if let Err(error) = Stats::of(shared).write(&path) {

@@ -3,7 +3,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::Instant;
 
 use saltus_sdk::abi::Phase;
 use saltus_sdk::{Gap, Result, Time};
@@ -13,9 +12,11 @@ use super::departure::Departure;
 use super::edge::Sender;
 use super::footprint::Survey;
 use super::health::Health;
+use super::heft::History;
 use super::inlet::Inlet;
 use super::job::{Job, Outcome};
 use super::join::{Intake, Join, Readiness};
+use super::moment::Moment;
 use super::outlet::Outlet;
 use super::shared::{Rank, Shared};
 use super::source::SourceClock;
@@ -66,6 +67,7 @@ pub(crate) struct Station {
     /// Counts the loans of `work`.
     pub(super) serial: u64,
     pub(super) intake: Intake,
+    pub(super) history: History,
     /// Counts its turns in a paced run, and wraps.
     pub(super) turns: u8,
     is_finishing: bool,
@@ -85,6 +87,7 @@ impl Station {
             work: Some(Box::default()),
             serial: 0,
             intake: Intake::default(),
+            history: History::default(),
             turns: 0,
             is_finishing: false,
             node,
@@ -219,7 +222,7 @@ impl Station {
             Readiness::Until(_, true) if !may_call => Next::Leave(Turn::Unfinished),
             Readiness::Until(cut, is_for_node) => {
                 let work = self.work.as_mut().expect("one worker at a time has a turn");
-                self.intake = self.join.take(cut, work);
+                self.join.take(cut, work, &mut self.intake);
                 self.note_load(shared);
                 if is_for_node && self.life == Life::Running {
                     return self.job(Job::Call(Phase::Process), shared);
@@ -232,7 +235,7 @@ impl Station {
                     work.until = until;
                     work.skip_outputs(&node, Gap::Down);
                 }
-                self.publish(Instant::now(), None, shared);
+                self.publish(Moment::now(), None, shared);
                 Next::Again
             }
         }
@@ -247,7 +250,7 @@ impl Station {
         if work.host.is_some() {
             return Next::Job(Job::Call(Phase::Finish));
         }
-        self.close(Instant::now(), shared);
+        self.close(Moment::now(), shared);
         Next::Again
     }
 
@@ -258,7 +261,7 @@ impl Station {
 
     /// Sends the streams' last blocks.
     #[cold]
-    pub(super) fn close(&mut self, sent: Instant, shared: &Shared) {
+    pub(super) fn close(&mut self, sent: Moment, shared: &Shared) {
         let end = self.join.until;
         self.intake = Intake::default();
         self.end_source_gap(end, shared);
@@ -284,7 +287,7 @@ impl Station {
     pub(super) fn complete(
         &mut self,
         outcome: Outcome,
-        span: Range<Instant>,
+        span: Range<Moment>,
         task: &Task,
         shared: &Shared,
     ) {
@@ -319,7 +322,7 @@ impl Station {
         self.outlets.iter().zip(outputs).try_for_each(|(outlet, raw)| outlet.check(raw))
     }
 
-    pub(super) fn send_outputs(&mut self, sent: Instant, task: &Task, shared: &Shared) {
+    pub(super) fn send_outputs(&mut self, sent: Moment, task: &Task, shared: &Shared) {
         if self.clock.is_some() {
             self.complete_source(sent, task, shared)
         } else {
@@ -328,7 +331,7 @@ impl Station {
     }
 
     /// Sends what is in the outputs' buffers; as the streams' last blocks if `end` is given.
-    pub(super) fn publish(&mut self, sent: Instant, end: Option<Time>, shared: &Shared) {
+    pub(super) fn publish(&mut self, sent: Moment, end: Option<Time>, shared: &Shared) {
         let (least_lag, greatest_lag) = self.join.lags();
         let progress = match (&self.clock, end) {
             (_, Some(_)) => LAST_MOMENT,

@@ -3,7 +3,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
 
 use crossbeam_channel::Sender;
 use saltus_sdk::abi::{Phase, RawOutput};
@@ -11,6 +10,7 @@ use saltus_sdk::{Event, Gap, Result, Time};
 
 use super::inlet::Inlet;
 use super::job::Job;
+use super::moment::Moment;
 use super::outlet::Outlet;
 use super::shared::Shared;
 use super::station::{IDLE, Next, Station};
@@ -111,7 +111,7 @@ impl Station {
         }
         for port in change.outlets.drain(..) {
             if let Port::New(mut outlet) = port {
-                outlet.end(self.join.until, Instant::now(), &shared.hub);
+                outlet.end(self.join.until, Moment::now(), &shared.hub);
                 self.outlets.push(*outlet);
             }
         }
@@ -158,7 +158,7 @@ impl Station {
     pub(super) fn complete_retirement(
         &mut self,
         result: Result<()>,
-        sent: Instant,
+        sent: Moment,
         shared: &Shared,
     ) {
         self.hear_notices(shared);
@@ -172,7 +172,7 @@ impl Station {
     pub(super) fn complete_swap(
         &mut self,
         swapped: Swapped,
-        span: Range<Instant>,
+        span: Range<Moment>,
         task: &Task,
         shared: &Shared,
     ) {
@@ -216,13 +216,13 @@ impl Station {
             }
             Err(error) => self.fail(error, true, shared),
         }
-        self.meter.record_swap(span.start.elapsed());
+        self.meter.record_swap(span.start);
         // The reloader is gone only when the run is ending, and then the instance is freed here.
         let _ = new.host.take().map(|host| leftovers.send(host));
     }
 
     /// Takes on the new node's declaration and edges.
-    fn adopt(&mut self, change: &mut Change, sent: Instant, shared: &Shared) {
+    fn adopt(&mut self, change: &mut Change, sent: Moment, shared: &Shared) {
         shared.enrol(&change.node);
         shared.sign_off(&self.node);
         self.node = change.node.clone();
@@ -261,7 +261,7 @@ impl Station {
     /// The watchdog has written off a switch that hung: the node takes its new place, and is down.
     pub(super) fn abandon_swap(&mut self, shared: &Shared) {
         if let Some(mut change) = self.change.take_if(|change| change.host.is_none()) {
-            self.adopt(&mut change, Instant::now(), shared);
+            self.adopt(&mut change, Moment::now(), shared);
             let hashes = crate::reload::hashes_in_brief(&change.event);
             let text = format!("node `{}` hung while it was reloaded {hashes}", self.node.id);
             let mut event = change.event.with("status", "swapped").with("state", "fresh");

@@ -1,28 +1,24 @@
 //! A node as the scheduler sees it.
 
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::block::{Letter, Trace};
 use super::footprint::Footprint;
+use super::heft::Forecast;
 use super::lane::{Lane, Place};
 use super::lock;
+use super::moment::Moment;
 use super::shared::Shared;
 use super::station::{Next, Station};
 
 /// At full speed a node works through short blocks for this long before the next node's turn, which
 /// spreads the cost of scheduling. Long blocks go down the chain one by one, while in the cache.
-const BURST: Duration = Duration::from_micros(20);
+const BURST_NS: u64 = 20_000;
 
 /// In a paced run, a task's footprint is taken anew after this many turns.
 const SURVEY_TURNS: u8 = 128;
-
-/// A turn this long would make a paced source late.
-const SLOW_TURN: Duration = Duration::from_millis(1);
-
-/// At full speed, a turn this short is over before another worker could wake up.
-const BRIEF_TURN: Duration = Duration::from_micros(12);
 
 const IDLE: u8 = 0;
 /// A worker has it, or it is in a queue.
@@ -37,7 +33,7 @@ pub(super) enum Turn {
     /// There is more to do.
     Unfinished,
     /// There is nothing to do until this moment.
-    Sleep(Instant),
+    Sleep(Moment),
     /// The call took so long that the watchdog has replaced this worker.
     Abandoned,
 }
@@ -54,9 +50,7 @@ pub(crate) struct Task {
     mail: Mutex<Vec<(Letter, Option<Trace>)>>,
     pub(super) has_mail: AtomicBool,
     pub(super) has_lost_consumer: AtomicBool,
-    /// Counts down from its last slow turn.
-    slowness: AtomicU16,
-    is_brief: AtomicBool,
+    pub(super) heft: Forecast,
     pub(super) footprint: Footprint,
 }
 
@@ -72,8 +66,7 @@ impl Task {
             mail: Mutex::default(),
             has_mail: AtomicBool::new(false),
             has_lost_consumer: AtomicBool::new(false),
-            slowness: AtomicU16::new(0),
-            is_brief: AtomicBool::new(false),
+            heft: Forecast::default(),
             footprint: Footprint::default(),
         })
     }
@@ -140,67 +133,52 @@ impl Task {
     /// Makes the node's next calls, and adds the neighbours that now have work to `claimed`.
     pub(super) fn turn(&self, shared: &Shared, claimed: &mut Vec<Arc<Task>>) -> Turn {
         self.state.swap(BUSY, Ordering::AcqRel);
-        let burst = if shared.run.is_paced() { Duration::ZERO } else { BURST };
-        let (mut station, mut spent) = (self.station(), Duration::ZERO);
-        if shared.run.is_paced() {
+        let is_paced = shared.run.is_paced();
+        let burst_ns = if is_paced { 0 } else { BURST_NS };
+        let (mut station, mut spent_ns, mut last_call) = (self.station(), 0, None);
+        if is_paced {
             station.likely_followers().for_each(|task| task.footprint.fetch());
         }
         let turn = loop {
-            let job = match station.prepare(self, shared, spent <= burst) {
+            let job = match station.prepare(self, shared, spent_ns <= burst_ns) {
                 Next::Job(job) => job,
                 Next::Again => continue,
                 Next::Leave(turn) => break turn,
             };
             let (mut work, serial) = station.lend_work();
             drop(station);
-            let began = Instant::now();
+            let began = Moment::now();
             let outcome = job.run(&mut work);
-            let ended = Instant::now();
+            let ended = Moment::now();
             station = self.station();
             if !station.take_back(work, serial) {
                 return Turn::Abandoned;
             }
             station.complete(outcome, began..ended, self, shared);
-            spent += (ended - began).max(Duration::from_nanos(1));
+            (spent_ns, last_call) = (spent_ns + ended.nanos_since(began).max(1), Some(ended));
         };
         station.for_each_neighbour_with_work(|task| {
             if task.claim() {
                 claimed.push(task.clone());
             }
         });
-        if shared.run.is_paced() {
-            self.learn_from_turn(&mut station, spent);
-        } else if !spent.is_zero() {
-            self.is_brief.store(spent < BRIEF_TURN, Ordering::Relaxed);
+        if let Some(ended) = last_call {
+            self.heft.set(station.history.learn(Duration::from_nanos(spent_ns), ended, is_paced));
+        }
+        if is_paced {
+            self.keep_footprint(&mut station);
         }
         turn
     }
 
-    fn learn_from_turn(&self, station: &mut Station, spent: Duration) {
-        // The longer a turn, the longer it is remembered: a turn for each microsecond. A node that
-        // fits a model has thousands of quick turns between two slow ones, while a quick node that
-        // the system has interrupted once should soon be forgiven.
-        let fresh =
-            if spent > SLOW_TURN { spent.as_micros().try_into().unwrap_or(u16::MAX) } else { 0 };
-        let fading = self.slowness.load(Ordering::Relaxed).saturating_sub(1);
-        self.slowness.store(fresh.max(fading), Ordering::Relaxed);
+    fn keep_footprint(&self, station: &mut Station) {
         station.turns = station.turns.wrapping_add(1);
-        // The first turns start the node and fill its pools.
+        // The first turns start the node and show which consumers follow it.
         if station.turns % SURVEY_TURNS == 4 {
             self.footprint.retake(|survey| {
                 survey.add(self);
                 station.survey(survey);
             });
         }
-    }
-
-    /// Whether its last turn with a call, at full speed, was too short to wake a worker for.
-    pub(super) fn is_brief(&self) -> bool {
-        self.is_brief.load(Ordering::Relaxed)
-    }
-
-    /// Whether one of its recent turns in a paced run was long.
-    pub(super) fn is_slow(&self) -> bool {
-        self.slowness.load(Ordering::Relaxed) > 0
     }
 }

@@ -4,13 +4,12 @@
 //! never returns, the station goes on without it.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use abi_stable::std_types::{RString, RVec};
 use saltus_sdk::abi::{Call, Phase, RawInput, RawOutput};
 use saltus_sdk::{Error, Gap, Result, Time};
 
-use super::block::{BEFORE_START, Block};
+use super::block::{BEFORE_START, SharedBlock};
 use super::footprint::Survey;
 use super::outlet::Outlet;
 use crate::plugins::Host;
@@ -22,7 +21,7 @@ const INSTANCE_BYTES: usize = 192;
 /// One connection's part of a call.
 #[derive(Default)]
 pub(super) struct Share {
-    pub values: Option<(Arc<Block>, Range<usize>)>,
+    pub values: Option<(SharedBlock, Range<usize>)>,
     pub events: Vec<RString>,
     pub index: u64,
     pub steps: u64,
@@ -90,7 +89,10 @@ impl Work {
         survey.add(self);
         survey.add(&self.shares[..]);
         survey.add(&self.outputs[..]);
-        survey.add_buffer(self.spare_inputs.as_ptr(), self.shares.len());
+        survey.add_bytes(
+            self.spare_inputs.as_ptr().addr(),
+            self.shares.len() * size_of::<RawInput<'_>>(),
+        );
         if let Some(Host::InProcess(instance)) = &self.host {
             survey.add_bytes(instance.address(), INSTANCE_BYTES);
         }
