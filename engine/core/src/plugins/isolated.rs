@@ -1,7 +1,9 @@
 //! The engine's end of a child process.
 
+use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::unix::fs::MetadataExt;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
@@ -32,7 +34,12 @@ pub(super) fn probe(address: &Address) -> Result<()> {
 /// This very program, even if its file has been replaced since it started.
 fn own_program() -> io::Result<PathBuf> {
     let link = PathBuf::from("/proc/self/exe");
-    Ok(if link.exists() { link } else { std::env::current_exe()? })
+    // Valgrind lets us open our program by the link, but the link itself leads to Valgrind.
+    let opened = File::open(&link).and_then(|file| file.metadata());
+    let is_ours = link.metadata().is_ok_and(|linked| {
+        !opened.is_ok_and(|opened| (opened.dev(), opened.ino()) != (linked.dev(), linked.ino()))
+    });
+    if is_ours { Ok(link) } else { std::env::current_exe() }
 }
 
 /// Passing the socket in any other way than as a standard stream would take a `fork`. That stalls
