@@ -7,7 +7,9 @@ use abi_stable::std_types::{ROption, RSlice, RStr, RString, RVec};
 use serde_json::{Map, Value};
 
 use super::{Call, Handle, Outcome, Phase, Reply, Request, Table, TableRef, to_json};
-use crate::{AfterGap, Error, Io, Manifest, Node, NodeInfo, Params, Rate, Result, Setup, Spec};
+use crate::{
+    AfterGap, Error, Gap, Io, Manifest, Node, NodeInfo, Params, Rate, Result, Setup, Spec,
+};
 
 /// The node types of one plugin. [`export!`](crate::export) implements it.
 pub trait Catalogue {
@@ -102,21 +104,7 @@ impl<N: Node> Running for Hosted<N> {
             (Phase::Start, _) => node.start(state, io),
             (Phase::Finish, _) => node.finish(state, io),
             (Phase::Process, None) => node.process(state, io),
-            (Phase::Process, Some(cause)) => {
-                match node.gap(state, io)? {
-                    AfterGap::Handled => return Ok(()),
-                    AfterGap::Restart => state.clone_from(fresh),
-                    AfterGap::KeepState => {}
-                }
-                // The gap's own end, because `until` may reach further by part of a step.
-                let gaps = inputs.iter().zip(io.call.inputs).filter(|(_, raw)| raw.gap != 0);
-                let end = gaps.map(|(port, raw)| port.rate.time_of(raw.index + raw.steps)).max();
-                for (position, port) in outputs.iter().enumerate().filter(|(_, p)| p.width > 0) {
-                    let index = port.rate.steps_by(end.unwrap_or_default());
-                    io.output_at(position).skip_to(index, cause);
-                }
-                Ok(())
-            }
+            (Phase::Process, Some(cause)) => pass_gap(node, state, fresh, io, cause),
         }
     }
 
@@ -144,6 +132,29 @@ impl<N: Node> Running for Hosted<N> {
     fn ability(&mut self, name: &str, request: Value) -> Option<Result<Value>> {
         self.node.ability(name, request)
     }
+}
+
+#[cold]
+fn pass_gap<N: Node>(
+    node: &mut N,
+    state: &mut N::State,
+    fresh: &N::State,
+    io: &mut Io,
+    cause: Gap,
+) -> Result<()> {
+    match node.gap(state, io)? {
+        AfterGap::Handled => return Ok(()),
+        AfterGap::Restart => state.clone_from(fresh),
+        AfterGap::KeepState => {}
+    }
+    // The gap's own end, because `until` may reach further by part of a step.
+    let gaps = io.inputs.iter().zip(io.call.inputs).filter(|(_, raw)| raw.gap != 0);
+    let end = gaps.map(|(port, raw)| port.rate.time_of(raw.index + raw.steps)).max();
+    for (position, port) in io.outputs.iter().enumerate().filter(|(_, port)| port.width > 0) {
+        let index = port.rate.steps_by(end.unwrap_or_default());
+        io.output_at(position).skip_to(index, cause);
+    }
+    Ok(())
 }
 
 /// A panic that crossed the interface would end the process, so it becomes an error here.

@@ -12,9 +12,14 @@ use serde_json::Value;
 use super::{Call, Handle, Header, Outcome, Reply, Request, SavedState, TableRef, to_json};
 use crate::{Error, Manifest, Result};
 
+#[inline]
 fn checked<T>(outcome: Outcome<T>) -> Result<T> {
-    let parse = |json: RString| serde_json::from_str(&json).unwrap_or_else(|_| Error::new(json));
-    outcome.into_result().map_err(parse)
+    outcome.into_result().map_err(parse_error)
+}
+
+#[cold]
+fn parse_error(json: RString) -> Error {
+    serde_json::from_str(&json).unwrap_or_else(|_| Error::new(json))
 }
 
 /// A plugin whose interface is known to fit.
@@ -102,7 +107,7 @@ impl Instance {
     }
 
     /// Starts, runs or finishes the node.
-    #[inline]
+    #[inline(always)]
     pub fn call(&mut self, phase: Phase, call: &mut Call<'_>) -> Result<()> {
         let function = match phase {
             Phase::Start => self.table.start(),

@@ -44,6 +44,7 @@ impl<'a, 'call> Io<'a, 'call> {
     }
 
     /// The streams of an input, in the order of [`Setup::connections`](crate::Setup::connections).
+    #[inline]
     pub fn inputs<'p>(
         &self,
         port: &'p str,
@@ -52,10 +53,15 @@ impl<'a, 'call> Io<'a, 'call> {
     }
 
     /// An input. One that is not connected is empty.
-    #[inline]
+    #[inline(always)]
     pub fn input(&self, port: &str) -> Input<'a> {
-        let unconnected = Input { raw: &UNCONNECTED, rate: Rate::whole(1), width: 0 };
-        self.inputs(port).next().unwrap_or(unconnected)
+        // In the caller's code, a comparison with a literal name needs no call.
+        for (name, input) in self.all_inputs() {
+            if name == port {
+                return input;
+            }
+        }
+        Input { raw: &UNCONNECTED, rate: Rate::whole(1), width: 0 }
     }
 
     /// The notices on all streams of an input, in order of [`Event::at`].
@@ -72,7 +78,7 @@ impl<'a, 'call> Io<'a, 'call> {
     }
 
     /// An output, by the name given to [`Setup::output`](crate::Setup::output).
-    #[inline]
+    #[inline(always)]
     pub fn output(&mut self, name: &str) -> Output<'_> {
         match self.outputs.iter().position(|port| port.name == name) {
             Some(position) => self.output_at(position),

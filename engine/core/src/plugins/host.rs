@@ -18,6 +18,14 @@ fn out_of_turn() -> Error {
     Error::new("its process gave an answer out of turn")
 }
 
+#[inline(never)]
+fn call_apart(process: &mut Process, phase: Phase, call: &mut Call<'_>) -> Result<()> {
+    match process.call(phase, call)? {
+        Answer::Called(results) => results.apply(call),
+        _ => Err(out_of_turn()),
+    }
+}
+
 impl Host {
     pub fn can_isolate() -> bool {
         child::is_possible()
@@ -42,13 +50,11 @@ impl Host {
         Ok((Self::Isolated(Box::new(process)), serde_json::from_str(&reply)?))
     }
 
+    #[inline(always)]
     pub fn call(&mut self, phase: Phase, call: &mut Call<'_>) -> Result<()> {
         match self {
             Self::InProcess(node) => node.call(phase, call),
-            Self::Isolated(process) => match process.call(phase, call)? {
-                Answer::Called(results) => results.apply(call),
-                _ => Err(out_of_turn()),
-            },
+            Self::Isolated(process) => call_apart(process, phase, call),
         }
     }
 

@@ -122,6 +122,7 @@ pub(super) struct Sender {
 }
 
 impl Sender {
+    #[inline(always)]
     pub fn send(&mut self, block: &SharedBlock) {
         self.block_bytes = block.bytes();
         self.has_sent |= !self.may_go_unannounced(block);
@@ -163,6 +164,7 @@ impl Sender {
     }
 
     /// Whether the producer may make another block. If not, the consumer will wake it.
+    #[inline(always)]
     pub fn has_room(&mut self) -> bool {
         let is_flushed = self.backlog.is_empty() || self.or_ask_for_room(Self::try_flush);
         let is_roomy = |sender: &mut Self| {
@@ -172,6 +174,7 @@ impl Sender {
         self.policy.overflow != Overflow::Wait || (is_flushed && self.or_ask_for_room(is_roomy))
     }
 
+    #[cold]
     fn try_flush(&mut self) -> bool {
         while !self.ring.is_full()
             && let Some(block) = self.backlog.pop_front()
@@ -228,15 +231,16 @@ pub(super) struct Receiver {
 impl Receiver {
     /// The next block. A live consumer that is too late for it skips to the newest, which gives it
     /// one long gap and then fresh signal, instead of ever older scraps.
+    #[inline(always)]
     pub fn take(&mut self) -> Option<SharedBlock> {
         // Read first: once it is set, the ring gets nothing more.
         let has_estate = self.link.has_estate.load(Ordering::Acquire);
         let Some(mut block) = self.ring.try_pop() else {
-            return has_estate.then(|| lock(&self.link.estate).pop_front()).flatten();
+            return if has_estate { self.inherit() } else { None };
         };
         self.has_taken = true;
-        if !self.ring.is_empty()
-            && let Overflow::DropAfter(limit) = self.link.policy.overflow
+        if let Overflow::DropAfter(limit) = self.link.policy.overflow
+            && !self.ring.is_empty()
             && block.mark.sent.elapsed() > limit
         {
             while block.may_be_dropped()
@@ -246,6 +250,11 @@ impl Receiver {
             }
         }
         Some(block)
+    }
+
+    #[cold]
+    fn inherit(&self) -> Option<SharedBlock> {
+        lock(&self.link.estate).pop_front()
     }
 
     pub fn producer_to_wake(&mut self) -> Option<&Arc<Task>> {

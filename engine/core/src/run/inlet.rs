@@ -3,9 +3,10 @@
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering;
 
+use saltus_sdk::abi::Stretch;
 use saltus_sdk::{Gap, Rate, Spec, Time};
 
-use super::block::{BEFORE_START, SharedBlock, Trace};
+use super::block::{BEFORE_START, Block, SharedBlock, Trace};
 use super::edge::Receiver;
 use super::footprint::Survey;
 use super::moment::Moment;
@@ -18,8 +19,6 @@ struct Ahead {
     gap: u8,
     /// Where their values start in the first block.
     offset: usize,
-    /// The last moment at which no later step has ended.
-    known_until: Time,
 }
 
 pub(crate) struct Inlet {
@@ -33,8 +32,6 @@ pub(crate) struct Inlet {
     head: Option<SharedBlock>,
     /// Later blocks, taken from the ring to make room.
     behind: VecDeque<SharedBlock>,
-    /// What the last look at the horizon found.
-    ahead: Option<Ahead>,
     /// The next step's index, or the number of letters read in the first block.
     next: u64,
     /// For events: those up to here have been taken, or came before the node was connected.
@@ -57,7 +54,6 @@ impl Inlet {
             width: spec.width(),
             head: None,
             behind: VecDeque::new(),
-            ahead: None,
             next: 0,
             progress: BEFORE_START,
             ignore_until: BEFORE_START,
@@ -95,9 +91,7 @@ impl Inlet {
     /// Drops used-up blocks, and fetches one that has something in it.
     fn refill(&mut self) {
         loop {
-            if self.head.is_none() {
-                self.head = self.behind.pop_front().or_else(|| self.receiver.take());
-            }
+            self.fetch_head();
             let Some(head) = &self.head else { return };
             if self.rate.is_some() {
                 if head.steps.end > self.next {
@@ -119,19 +113,23 @@ impl Inlet {
         }
     }
 
+    #[inline(always)]
+    fn fetch_head(&mut self) {
+        if self.head.is_none() {
+            self.head = self.behind.pop_front().or_else(|| self.receiver.take());
+        }
+    }
+
     fn use_up_head(&mut self) -> Option<SharedBlock> {
         let head = self.head.take()?;
         (self.end, self.is_head_new) = (head.mark.end, true);
         Some(head)
     }
 
-    fn look_ahead(&self, rate: Rate) -> Option<Ahead> {
+    fn ahead(&self) -> Option<Ahead> {
         let head = self.head.as_ref()?;
-        let up_to = |end, gap, offset| {
-            Some(Ahead { end, gap, offset, known_until: rate.time_of(end + 1) - Time(1) })
-        };
         if self.next < head.steps.start {
-            return up_to(head.steps.start, Gap::Dropped as u8, 0);
+            return Some(Ahead { end: head.steps.start, gap: Gap::Dropped as u8, offset: 0 });
         }
         let (mut start, mut offset) = (head.steps.start, 0);
         for stretch in &head.stretches {
@@ -140,7 +138,7 @@ impl Inlet {
                 offset += (self.next.min(end) - start) as usize * self.width;
             }
             if end > self.next {
-                return up_to(end, stretch.gap, offset);
+                return Some(Ahead { end, gap: stretch.gap, offset });
             }
             start = end;
         }
@@ -154,7 +152,6 @@ impl Inlet {
     /// a call with the gap does not depend on the block size.
     pub(super) fn horizon(&mut self, reached: Time, has_other_rates: bool) -> (Time, Option<Time>) {
         self.refill();
-        self.ahead = self.rate.and_then(|rate| self.look_ahead(rate));
         if self.head.is_none() && self.end.is_some() {
             return (Time::END, None);
         }
@@ -165,16 +162,34 @@ impl Inlet {
         // No step ends before the next one does, so the stream is known until just before that.
         let due = rate.time_of(self.next + 1);
         let just_before = due - Time(1);
-        match self.ahead {
+        match self.ahead() {
             None => (just_before, None),
             Some(Ahead { gap: 1.., .. }) if has_other_rates => {
                 (if reached < just_before { just_before } else { due }, Some(due))
             }
-            Some(ahead) => (ahead.known_until, Some(due)),
+            Some(ahead) => (rate.time_of(ahead.end + 1) - Time(1), Some(due)),
         }
     }
 
-    /// Hands over what is due by `cut`, which is within the last horizon. Gives the number of steps
+    /// Hands over the next block, if it follows on and has nothing but values.
+    #[inline(always)]
+    pub(super) fn take_whole<'a>(&mut self, share: &'a mut Share) -> Option<&'a Block> {
+        self.fetch_head();
+        let head = self.head.as_ref()?;
+        if head.steps.start != self.next
+            || !matches!(head.stretches[..], [Stretch { steps: 1.., gap: 0 }])
+        {
+            return None;
+        }
+        let block = self.use_up_head()?;
+        (self.next, self.lag) = (block.steps.end, block.mark.lag);
+        (share.index, share.steps) = (block.steps.start, block.steps.end - block.steps.start);
+        share.lag = self.lag;
+        let values = 0..block.values.len();
+        Some(&share.values.insert((block, values)).0)
+    }
+
+    /// Hands over what is due by `cut`, which is within the horizon. Gives the number of steps
     /// that this edge had dropped.
     pub(super) fn take(&mut self, cut: Time, share: &mut Share) -> u64 {
         let Some(rate) = self.rate else {
@@ -191,8 +206,8 @@ impl Inlet {
             return 0;
         };
         (share.index, share.lag) = (self.next, self.lag);
-        let (Some(ahead), Some(head)) = (self.ahead.take(), &self.head) else { return 0 };
-        let end = if cut < ahead.known_until { rate.steps_by(cut) } else { ahead.end };
+        let (Some(ahead), Some(head)) = (self.ahead(), &self.head) else { return 0 };
+        let end = rate.steps_by(cut).min(ahead.end);
         let steps = end.saturating_sub(self.next);
         if steps == 0 {
             return 0;

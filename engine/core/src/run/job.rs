@@ -2,50 +2,51 @@
 
 use std::sync::Arc;
 
-use saltus_sdk::Result;
 use saltus_sdk::abi::Phase;
+use saltus_sdk::{Error, Result};
 
 use super::swap::{Handover, Swapped};
 use super::work::Work;
 use crate::PlannedNode;
 
+/// Anything but a call of [`process`].
 pub(super) enum Job {
-    Call(Phase),
+    Start,
+    Restart(Arc<PlannedNode>),
+    Finish,
     /// Finishes an instance that is about to be replaced, and leaves its streams open.
     Retire,
-    Restart(Arc<PlannedNode>),
     Swap(Box<Handover>),
 }
 
 pub(super) enum Outcome {
-    Called(Phase, Result<()>),
+    Started(Result<()>),
+    Finished(Result<()>),
     Retired(Result<()>),
-    Restarted(Result<()>),
     Swapped(Box<Swapped>),
 }
 
+/// The error is boxed, because it would be copied several times even when there is none.
+pub(super) fn process(work: &mut Work) -> Result<(), Box<Error>> {
+    work.call(Phase::Process).map_err(|error| {
+        work.free_instance();
+        Box::new(error)
+    })
+}
+
 impl Job {
+    #[cold]
     pub fn run(self, work: &mut Work) -> Outcome {
-        // An instance that is finished or has failed is freed here, where the watchdog sees a
-        // destructor that blocks.
-        let freeing = |work: &mut Work, result: Result<()>, is_last: bool| {
-            work.host.take_if(|_| is_last || result.is_err());
-            result
-        };
-        match self {
-            Self::Call(phase) => {
-                let result = work.call(phase);
-                Outcome::Called(phase, freeing(work, result, phase == Phase::Finish))
-            }
-            Self::Retire => {
-                let result = work.call(Phase::Finish);
-                Outcome::Retired(freeing(work, result, true))
-            }
-            Self::Restart(node) => {
-                let result = work.restart(&node);
-                Outcome::Restarted(freeing(work, result, false))
-            }
+        let outcome = match self {
+            Self::Start => Outcome::Started(work.call(Phase::Start)),
+            Self::Restart(node) => Outcome::Started(work.restart(&node)),
+            Self::Finish => Outcome::Finished(work.call(Phase::Finish)),
+            Self::Retire => Outcome::Retired(work.call(Phase::Finish)),
             Self::Swap(handover) => Outcome::Swapped(Box::new(handover.run(work))),
+        };
+        if !matches!(outcome, Outcome::Started(Ok(())) | Outcome::Swapped(_)) {
+            work.free_instance();
         }
+        outcome
     }
 }

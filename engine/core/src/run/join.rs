@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering;
 
 use saltus_sdk::Time;
 
-use super::block::{BEFORE_START, LAST_MOMENT, Letter, Trace};
+use super::block::{BEFORE_START, Block, LAST_MOMENT, Letter, Trace};
 use super::inlet::Inlet;
 use super::moment::Moment;
 use super::task::Task;
@@ -60,6 +60,19 @@ impl Join {
         let first = rates.next();
         (self.has_steps, self.has_mixed_rates) = (first.is_some(), rates.any(|r| Some(r) != first));
         self.inlets = inlets;
+    }
+
+    /// The usual case of [`Self::readiness`] and [`Self::take`], at a third of their cost: a node's
+    /// only input is a signal, and its next block needs no cutting. Tells whether that was so.
+    #[inline(always)]
+    pub(super) fn take_whole(&mut self, work: &mut Work, intake: &mut Intake) -> bool {
+        let ([inlet], [share]) = (&mut self.inlets[..], &mut work.shares[..]) else { return false };
+        let Some(rate) = inlet.rate else { return false };
+        let Some(Block { steps, mark, .. }) = inlet.take_whole(share) else { return false };
+        *intake = Intake { trace: mark.trace, sent: Some(mark.sent), dropped: None };
+        self.until = self.until.max(rate.time_of(steps.end));
+        self.reached = self.reached.max(rate.time_of(steps.end + 1) - Time(1));
+        true
     }
 
     /// How far the next call can reach, `cap` at the most.
@@ -130,9 +143,13 @@ impl Join {
     }
 
     /// The least and the greatest lag of the inputs.
+    #[inline(always)]
     pub(super) fn lags(&self) -> (Time, Time) {
-        let lags = self.inlets.iter().map(|inlet| (inlet.lag, inlet.lag));
-        lags.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or_default()
+        if let [inlet] = &self.inlets[..] {
+            return (inlet.lag, inlet.lag);
+        }
+        let lags = || self.inlets.iter().map(|inlet| inlet.lag);
+        (lags().min().unwrap_or_default(), lags().max().unwrap_or_default())
     }
 
     /// Where the signal ended, once the inputs have.

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use crossbeam_channel::TrySendError;
-use saltus_sdk::abi::RawOutput;
-use saltus_sdk::{Error, Event, Gap, OpenEvents, Result, Spec, Time};
+use saltus_sdk::abi::{RawOutput, Stretch};
+use saltus_sdk::{Error, Event, Gap, OpenEvents, Spec, Time};
 
 use super::block::{BEFORE_START, Block, LAST_MOMENT, Letter, Postmark};
 use super::edge::{Link, Sender, edge};
@@ -94,23 +94,33 @@ impl Outlet {
         self.senders.iter().for_each(|sender| sender.survey(survey));
     }
 
-    /// Refuses what does not suit the port's kind, before any of a call's outputs is sent.
-    pub(super) fn check(&self, raw: &RawOutput) -> Result<()> {
-        let with_values = raw.stretches.iter().filter(|stretch| stretch.gap == 0);
-        let steps = with_values.map(|stretch| stretch.steps as usize).sum::<usize>();
-        let fits = match self.width {
+    #[cold]
+    pub(super) fn drop_closed_edges(&mut self) {
+        self.senders.retain(|sender| !sender.link.is_closed());
+    }
+
+    /// Whether what a call has appended suits the port's kind.
+    #[inline(always)]
+    pub(super) fn accepts(&self, raw: &RawOutput) -> bool {
+        let with_values =
+            |stretch: &Stretch| if stretch.gap == 0 { stretch.steps as usize } else { 0 };
+        let steps = match &raw.stretches[..] {
+            [only] => with_values(only),
+            all => all.iter().map(with_values).sum(),
+        };
+        match self.width {
             Some(width) => raw.events.is_empty() && steps * width == raw.values.len(),
             None => raw.stretches.is_empty(),
-        };
-        if fits { Ok(()) } else { Err(self.misuse()) }
+        }
     }
 
     #[cold]
-    fn misuse(&self) -> Error {
+    pub(super) fn misuse(&self) -> Error {
         Error::new(format!("wrote something other than {} to `{}`", self.spec.kind, self.id.port))
     }
 
     /// Sends and empties `raw`.
+    #[inline(always)]
     pub(super) fn publish(&mut self, raw: &mut RawOutput, mut mark: Postmark, hub: &Hub) {
         let mut letters = Vec::new();
         let has_news = if self.width.is_some() {
@@ -134,7 +144,9 @@ impl Outlet {
                 let block = pool.next(&mark, |block| {
                     std::mem::swap(&mut block.values, &mut raw.values);
                     std::mem::swap(&mut block.stretches, &mut raw.stretches);
-                    block.letters.append(&mut letters);
+                    if !letters.is_empty() {
+                        block.letters.append(&mut letters);
+                    }
                     block.steps = steps;
                 });
                 self.senders.iter_mut().for_each(|sender| sender.send(block));
@@ -194,6 +206,7 @@ impl Outlet {
     }
 
     /// Ends a stream that a reload has replaced. Its consumers are about to switch edges too.
+    #[cold]
     pub(super) fn end(&mut self, end: Time, sent: Moment, hub: &Hub) {
         let mut raw = RawOutput { index: self.index, ..RawOutput::default() };
         let mark =

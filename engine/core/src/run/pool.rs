@@ -42,6 +42,7 @@ impl Nearby {
     }
 
     /// Trades an empty output's buffers for those of the free block that was used last.
+    #[inline(never)]
     pub fn trade(self, empty: &mut RawOutput) {
         NEARBY.with_borrow_mut(|pools| {
             if let Some(block) = pools[usize::from(self.0)].recall() {

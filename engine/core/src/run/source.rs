@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use saltus_sdk::abi::{Phase, RawOutput};
+use saltus_sdk::abi::RawOutput;
 use saltus_sdk::{Event, Gap, Pace, Time};
 
 use super::block::Trace;
@@ -95,11 +95,12 @@ impl Station {
         match self.life {
             _ if !may_call => Next::Leave(Turn::Unfinished),
             Life::Resting(_) => self.job(Job::Restart(self.node.clone()), shared),
-            _ => self.job(Job::Call(Phase::Process), shared),
+            _ => self.process(shared),
         }
     }
 
     /// Sends a source's new block, or holds it until its time has come.
+    #[inline(never)]
     pub(super) fn complete_source(&mut self, sent: Moment, task: &Task, shared: &Shared) {
         self.trim_source(shared);
         let (Some(clock), Some(work)) = (&mut self.clock, &mut self.work) else { return };

@@ -4,8 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use saltus_sdk::abi::Phase;
-use saltus_sdk::{Gap, Result, Time};
+use saltus_sdk::{Error, Gap, Result, Time};
 
 use super::block::{LAST_MOMENT, Postmark};
 use super::departure::Departure;
@@ -41,6 +40,7 @@ pub(crate) enum Life {
 }
 
 pub(super) enum Next {
+    Process,
     Job(Job),
     /// Something was done without the node, so look again.
     Again,
@@ -132,6 +132,7 @@ impl Station {
     }
 
     /// The signal time that the node has got to.
+    #[inline(always)]
     pub(super) fn until(&self, shared: &Shared) -> Time {
         match &self.clock {
             Some(clock) if clock.is_main(&self.outlets) => clock.reached,
@@ -141,36 +142,71 @@ impl Station {
     }
 
     /// The signal time that its source had got to by then.
+    #[inline(always)]
     pub(super) fn now(&self, shared: &Shared) -> Time {
         self.until(shared) + self.join.lags().1
     }
 
     pub(super) fn job(&mut self, job: Job, shared: &Shared) -> Next {
-        let (until, now) = (self.until(shared), self.now(shared));
-        let work = self.work.as_mut().expect("one worker at a time has a turn");
-        (work.until, work.now) = (until, now);
-        self.outlets.iter().zip(&mut work.outputs).for_each(|(outlet, raw)| outlet.warm(raw));
+        self.ready_work(shared);
         Next::Job(job)
     }
 
-    /// Decides what to do next. Without `may_call`, only finds out whether there is more.
-    pub(super) fn prepare(&mut self, task: &Task, shared: &Shared, may_call: bool) -> Next {
+    pub(super) fn process(&mut self, shared: &Shared) -> Next {
+        self.ready_work(shared);
+        Next::Process
+    }
+
+    #[inline(always)]
+    fn ready_work(&mut self, shared: &Shared) {
+        let (until, now) = (self.until(shared), self.now(shared));
+        let work = self.work.as_mut().expect("one worker at a time has a turn");
+        (work.until, work.now) = (until, now);
+        for (outlet, raw) in self.outlets.iter().zip(&mut work.outputs) {
+            outlet.warm(raw);
+        }
+    }
+
+    /// Whether every consumer can take another block.
+    #[inline(always)]
+    fn has_room(&mut self, task: &Task) -> bool {
         let has_lost = &task.has_lost_consumer;
         if has_lost.load(Ordering::Relaxed) && has_lost.swap(false, Ordering::AcqRel) {
-            self.outlets
-                .iter_mut()
-                .for_each(|outlet| outlet.senders.retain(|sender| !sender.link.is_closed()));
+            self.outlets.iter_mut().for_each(Outlet::drop_closed_edges);
         }
-        let (mut has_room, mut has_consumers) = (true, false);
-        for sender in self.outlets.iter_mut().flat_map(|outlet| &mut outlet.senders) {
-            has_room &= sender.has_room();
-            has_consumers = true;
+        let mut has_room = true;
+        for outlet in &mut self.outlets {
+            outlet.senders.iter_mut().for_each(|sender| has_room &= sender.has_room());
         }
+        has_room
+    }
+
+    /// Prepares a call of `process` on one whole block, if nothing else is to be thought of.
+    #[inline(always)]
+    pub(super) fn prepare_usual(&mut self, task: &Task, shared: &Shared) -> bool {
+        let is_usual = self.life == Life::Running
+            && self.change.is_none()
+            && self.departure.is_none()
+            && self.clock.is_none()
+            && self.join.inlets.len() == 1
+            && self.has_room(task)
+            && self.work.as_mut().is_some_and(|work| self.join.take_whole(work, &mut self.intake));
+        if is_usual {
+            self.note_load(shared);
+            self.ready_work(shared);
+        }
+        is_usual
+    }
+
+    /// Decides what to do next. Without `may_call`, only finds out whether there is more.
+    #[inline(never)]
+    pub(super) fn prepare(&mut self, task: &Task, shared: &Shared, may_call: bool) -> Next {
+        let has_room = self.has_room(task);
         match self.life {
             Life::Done => return IDLE,
             Life::Closing => return self.sign_off(task, shared),
             _ if !has_room => return IDLE,
-            Life::Starting => return self.job(Job::Call(Phase::Start), shared),
+            Life::Starting => return self.job(Job::Start, shared),
             _ => {}
         }
         if let Some(next) = self.release_held_block(task, shared) {
@@ -181,7 +217,8 @@ impl Station {
         {
             return next;
         }
-        let departure = self.departure.filter(|_| !has_consumers);
+        let departure =
+            self.departure.filter(|_| self.outlets.iter().all(|outlet| outlet.senders.is_empty()));
         match (&self.clock, departure) {
             (Some(_), Some(Departure::Fixed(_))) => self.finish(self.until(shared), shared),
             (Some(_), _) => self.prepare_source(task, shared, may_call),
@@ -225,7 +262,7 @@ impl Station {
                 self.join.take(cut, work, &mut self.intake);
                 self.note_load(shared);
                 if is_for_node && self.life == Life::Running {
-                    return self.job(Job::Call(Phase::Process), shared);
+                    return self.process(shared);
                 }
                 let (node, until, is_down) =
                     (self.node.clone(), self.join.until, self.life != Life::Running);
@@ -248,7 +285,7 @@ impl Station {
         let work = self.work();
         (work.until, work.now) = (end, end);
         if work.host.is_some() {
-            return Next::Job(Job::Call(Phase::Finish));
+            return Next::Job(Job::Finish);
         }
         self.close(Moment::now(), shared);
         Next::Again
@@ -283,7 +320,30 @@ impl Station {
         IDLE
     }
 
-    /// Deals with the result of a job that ran during `span`.
+    /// Deals with the result of a call of `process` that ran during `span`.
+    #[inline(always)]
+    pub(super) fn complete_process(
+        &mut self,
+        result: Result<(), Box<Error>>,
+        span: Range<Moment>,
+        task: &Task,
+        shared: &Shared,
+    ) {
+        self.hear_notices(shared);
+        self.note_wait(span.start, shared);
+        let is_sink = self.outlets.iter().all(|o| o.senders.iter().all(|s| s.policy.is_journal));
+        self.meter.record(&span, self.intake.sent, self.intake.trace.filter(|_| is_sink));
+        if let Err(error) = result {
+            self.fail(*error, true, shared);
+        } else if let Err(error) = self.check_outputs() {
+            self.fail(error, true, shared);
+        } else {
+            self.send_outputs(span.end, task, shared);
+        }
+    }
+
+    /// Deals with the result of any other job.
+    #[cold]
     pub(super) fn complete(
         &mut self,
         outcome: Outcome,
@@ -291,37 +351,36 @@ impl Station {
         task: &Task,
         shared: &Shared,
     ) {
-        let (phase, result) = match outcome {
-            Outcome::Called(phase, result) => (phase, result),
-            Outcome::Restarted(result) => (Phase::Start, result),
+        let (result, is_last) = match outcome {
+            Outcome::Started(result) => (result, false),
+            Outcome::Finished(result) => (result, true),
             Outcome::Retired(result) => return self.complete_retirement(result, span.end, shared),
             Outcome::Swapped(swapped) => return self.complete_swap(*swapped, span, task, shared),
         };
         self.hear_notices(shared);
-        if phase == Phase::Process {
-            let is_sink = self.outlets.iter().flat_map(|o| &o.senders).all(|s| s.policy.is_journal);
-            self.note_wait(span.start, shared);
-            self.meter.record(&span, self.intake.sent, self.intake.trace.filter(|_| is_sink));
-        }
         if let Err(error) = result.and_then(|()| self.check_outputs()) {
-            return self.fail(error, true, shared);
+            self.fail(error, true, shared);
+        } else if is_last {
+            self.trim_source(shared);
+            self.close(span.end, shared);
+        } else {
+            self.come_up(shared);
+            self.send_outputs(span.end, task, shared);
         }
-        match phase {
-            Phase::Finish => {
-                self.trim_source(shared);
-                return self.close(span.end, shared);
-            }
-            Phase::Start => self.come_up(shared),
-            Phase::Process => {}
-        }
-        self.send_outputs(span.end, task, shared);
     }
 
+    #[inline(always)]
     pub(super) fn check_outputs(&self) -> Result<()> {
-        let outputs = self.work.iter().flat_map(|work| &work.outputs);
-        self.outlets.iter().zip(outputs).try_for_each(|(outlet, raw)| outlet.check(raw))
+        let Some(work) = &self.work else { return Ok(()) };
+        for (outlet, raw) in self.outlets.iter().zip(&work.outputs) {
+            if !outlet.accepts(raw) {
+                return Err(outlet.misuse());
+            }
+        }
+        Ok(())
     }
 
+    #[inline(always)]
     pub(super) fn send_outputs(&mut self, sent: Moment, task: &Task, shared: &Shared) {
         if self.clock.is_some() {
             self.complete_source(sent, task, shared)
@@ -340,8 +399,8 @@ impl Station {
         };
         let lag = greatest_lag + self.node.reply.lag;
         let mark = Postmark { progress, lag, trace: self.intake.trace, sent, end };
-        let outputs = self.work.iter_mut().flat_map(|work| &mut work.outputs);
-        for (outlet, raw) in self.outlets.iter_mut().zip(outputs) {
+        let Some(work) = &mut self.work else { return };
+        for (outlet, raw) in self.outlets.iter_mut().zip(&mut work.outputs) {
             outlet.publish(raw, mark, &shared.hub);
         }
     }

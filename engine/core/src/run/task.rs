@@ -1,5 +1,6 @@
 //! A node as the scheduler sees it.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::Duration;
@@ -7,11 +8,13 @@ use std::time::Duration;
 use super::block::{Letter, Trace};
 use super::footprint::Footprint;
 use super::heft::Forecast;
+use super::job;
 use super::lane::{Lane, Place};
 use super::lock;
 use super::moment::Moment;
 use super::shared::Shared;
 use super::station::{Next, Station};
+use super::work::Work;
 
 /// At full speed a node works through short blocks for this long before the next node's turn, which
 /// spreads the cost of scheduling. Long blocks go down the chain one by one, while in the cache.
@@ -140,22 +143,35 @@ impl Task {
             station.likely_followers().for_each(|task| task.footprint.fetch());
         }
         let turn = loop {
-            let job = match station.prepare(self, shared, spent_ns <= burst_ns) {
-                Next::Job(job) => job,
+            let may_call = spent_ns <= burst_ns;
+            let next = if may_call && station.prepare_usual(self, shared) {
+                Next::Process
+            } else {
+                station.prepare(self, shared, may_call)
+            };
+            let span;
+            match next {
+                Next::Process => {
+                    let Some(done) = self.unlocked(station, job::process) else {
+                        return Turn::Abandoned;
+                    };
+                    let result;
+                    (station, result, span) = done;
+                    station.complete_process(result, span.clone(), self, shared);
+                }
+                Next::Job(job) => {
+                    let Some(done) = self.unlocked(station, |work| job.run(work)) else {
+                        return Turn::Abandoned;
+                    };
+                    let outcome;
+                    (station, outcome, span) = done;
+                    station.complete(outcome, span.clone(), self, shared);
+                }
                 Next::Again => continue,
                 Next::Leave(turn) => break turn,
-            };
-            let (mut work, serial) = station.lend_work();
-            drop(station);
-            let began = Moment::now();
-            let outcome = job.run(&mut work);
-            let ended = Moment::now();
-            station = self.station();
-            if !station.take_back(work, serial) {
-                return Turn::Abandoned;
             }
-            station.complete(outcome, began..ended, self, shared);
-            (spent_ns, last_call) = (spent_ns + ended.nanos_since(began).max(1), Some(ended));
+            spent_ns += span.end.nanos_since(span.start).max(1);
+            last_call = Some(span.end);
         };
         station.for_each_neighbour_with_work(|task| {
             if task.claim() {
@@ -169,6 +185,22 @@ impl Task {
             self.keep_footprint(&mut station);
         }
         turn
+    }
+
+    /// Times `run` outside the station's lock. Gives nothing if the watchdog has written it off.
+    #[inline(always)]
+    fn unlocked<'a, T>(
+        &'a self,
+        mut station: MutexGuard<'a, Station>,
+        run: impl FnOnce(&mut Work) -> T,
+    ) -> Option<(MutexGuard<'a, Station>, T, Range<Moment>)> {
+        let (mut work, serial) = station.lend_work();
+        drop(station);
+        let began = Moment::now();
+        let result = run(&mut work);
+        let span = began..Moment::now();
+        let mut station = self.station();
+        station.take_back(work, serial).then_some((station, result, span))
     }
 
     fn keep_footprint(&self, station: &mut Station) {

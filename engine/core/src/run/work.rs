@@ -3,6 +3,7 @@
 //! A worker takes all of this out of the node's station for the length of a call. If the call
 //! never returns, the station goes on without it.
 
+use std::mem::MaybeUninit;
 use std::ops::Range;
 
 use abi_stable::std_types::{RString, RVec};
@@ -29,6 +30,17 @@ pub(super) struct Share {
     pub gap: u8,
 }
 
+impl Share {
+    #[inline(always)]
+    fn raw(&self) -> RawInput<'_> {
+        let Self { index, steps, lag, gap, .. } = *self;
+        let values =
+            self.values.as_ref().map(|(block, range)| &block.values.as_slice()[range.clone()]);
+        let (values, events) = (values.unwrap_or_default().into(), self.events[..].into());
+        RawInput { values, events, index, steps, lag, gap }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Work {
     /// Missing while the node is down.
@@ -41,8 +53,8 @@ pub(super) struct Work {
     pub notices: RVec<RString>,
     pub progress: Time,
     pub has_ended: bool,
-    /// Always empty between calls; kept for its memory.
-    spare_inputs: Vec<RawInput<'static>>,
+    /// Room for each share as the node sees it, which is empty between calls.
+    spare_inputs: Box<[MaybeUninit<RawInput<'static>>]>,
 }
 
 impl Work {
@@ -50,55 +62,63 @@ impl Work {
         let shares = node.request.inputs.iter().map(|_| Share::default()).collect();
         let output = |outlet: &Outlet| RawOutput { index: outlet.index, ..RawOutput::default() };
         let outputs = outlets.iter().map(output).collect();
-        Box::new(Self { host, shares, outputs, progress: BEFORE_START, ..Self::default() })
+        let spare_inputs = Box::new_uninit_slice(node.request.inputs.len());
+        Box::new(Self {
+            host,
+            shares,
+            outputs,
+            spare_inputs,
+            progress: BEFORE_START,
+            ..Self::default()
+        })
     }
 
+    #[inline(always)]
     pub fn call(&mut self, phase: Phase) -> Result<()> {
-        let mut inputs: Vec<RawInput<'_>> = std::mem::take(&mut self.spare_inputs);
-        inputs.extend(self.shares.iter().map(|share| {
-            let values =
-                share.values.as_ref().map(|(block, range)| &block.values.as_slice()[range.clone()]);
-            let (values, events) = (values.unwrap_or_default().into(), share.events[..].into());
-            RawInput {
-                values,
-                events,
-                index: share.index,
-                steps: share.steps,
-                lag: share.lag,
-                gap: share.gap,
-            }
-        }));
-        let mut call = Call::new(&inputs, &mut self.outputs, self.until, self.now);
-        let result = match &mut self.host {
+        let Self { host, shares, outputs, spare_inputs, until, now, .. } = self;
+        let room: &mut [MaybeUninit<RawInput<'static>>] = spare_inputs;
+        // SAFETY: the types differ in a lifetime alone, and the room counts as empty afterwards.
+        let room = unsafe { &mut *(std::ptr::from_mut(room) as *mut [MaybeUninit<RawInput<'_>>]) };
+        for (input, share) in room.iter_mut().zip(&*shares) {
+            input.write(share.raw());
+        }
+        let count = room.len().min(shares.len());
+        // SAFETY: so many were just written.
+        let inputs = unsafe { std::slice::from_raw_parts(room.as_ptr().cast(), count) };
+        let mut call = Call::new(inputs, outputs, *until, *now);
+        let result = match host {
             Some(host) => host.call(phase, &mut call),
             None => Err(Error::new("it has no instance")),
         };
         (self.progress, self.has_ended) = (call.progress, call.ended);
-        if !call.notices.is_empty() {
+        if call.notices.capacity() > 0 {
             self.notices.extend(call.notices);
+        } else {
+            // Its destructor is a call through a table, with nothing to free.
+            std::mem::forget(call.notices);
         }
-        inputs.clear();
-        // SAFETY: the vector is empty, so it borrows nothing whatever its type says.
-        self.spare_inputs =
-            unsafe { std::mem::transmute::<Vec<RawInput<'_>>, Vec<RawInput<'static>>>(inputs) };
         self.release_inputs();
         result
+    }
+
+    /// Call this outside the station's lock, where the watchdog sees a destructor that blocks.
+    #[cold]
+    pub fn free_instance(&mut self) {
+        self.host = None;
     }
 
     pub fn survey(&self, survey: &mut Survey<'_>) {
         survey.add(self);
         survey.add(&self.shares[..]);
         survey.add(&self.outputs[..]);
-        survey.add_bytes(
-            self.spare_inputs.as_ptr().addr(),
-            self.shares.len() * size_of::<RawInput<'_>>(),
-        );
+        survey.add(&*self.spare_inputs);
         if let Some(Host::InProcess(instance)) = &self.host {
             survey.add_bytes(instance.address(), INSTANCE_BYTES);
         }
     }
 
     /// Lets go of the blocks, which may then return to their pools.
+    #[inline(always)]
     pub fn release_inputs(&mut self) {
         for share in &mut self.shares {
             (share.values, share.index) = (None, share.index + share.steps);
