@@ -149,7 +149,7 @@ impl Reloader {
             let station = task.station();
             running.nodes.insert(id.clone(), station.node.clone());
             running.failed.extend((station.life == Life::Failed).then(|| id.clone()));
-            running.finished.extend(station.is_finishing().then(|| id.clone()));
+            running.finished.extend(station.is_finishing.then(|| id.clone()));
         }
         let attempt = attempt(&shared.settings, &self.candidate, Some(&running));
         if attempt.outcome.is_ok() {

@@ -52,7 +52,7 @@ impl Handle {
     pub fn tap(&self, port: &PortId) -> Option<(Spec, Receiver<Chunk>)> {
         self.0.all_tasks().iter().rev().find_map(|task| {
             let mut station = task.station();
-            let is_open = !station.is_finishing();
+            let is_open = !station.is_finishing;
             let outlet = station.outlets.iter_mut().find(|outlet| *outlet.id == *port);
             let outlet = outlet.filter(|outlet| is_open && outlet.spec.is_dense())?;
             let (sender, receiver) = crossbeam_channel::bounded(TAP_CHUNKS);

@@ -130,7 +130,7 @@ impl Station {
             && health.failures_in_a_row
                 <= node.supervision.max_restarts.unwrap_or(DEFAULT_MAX_RESTARTS)
             && node.info.pace != Some(Pace::File)
-            && !self.is_finishing();
+            && !self.is_finishing;
         // A recorder loses what comes during a pause.
         let pause = if node.info.lossless || node.journal.is_some() { Time::ZERO } else { pause };
         self.life = if may_restart { Life::Resting(until + pause) } else { Life::Failed };
@@ -158,7 +158,7 @@ impl Station {
             work.skip_outputs(&node, Gap::Down);
         }
         self.interrupt_events(now);
-        if self.is_finishing() {
+        if self.is_finishing {
             self.close(Moment::now(), shared)
         } else {
             self.publish(Moment::now(), None, shared)

@@ -42,7 +42,8 @@ impl Forecast {
 #[derive(Default)]
 pub(super) struct History {
     slow_until: Option<Moment>,
-    was_long: bool,
+    /// A bit for each of the last eight turns, set if it was not brief.
+    long_turns: u8,
 }
 
 impl History {
@@ -51,9 +52,8 @@ impl History {
         if !is_paced {
             // One long turn may be the system's doing. A second worker would then move the blocks
             // between the cores' caches, which makes the next turns long too.
-            let is_long = spent >= BRIEF_TURN;
-            let was_long = std::mem::replace(&mut self.was_long, is_long);
-            return if is_long && was_long { Heft::Ordinary } else { Heft::Brief };
+            self.long_turns = self.long_turns << 1 | u8::from(spent >= BRIEF_TURN);
+            return if self.long_turns.count_ones() > 1 { Heft::Ordinary } else { Heft::Brief };
         }
         if spent > SLOW_TURN {
             self.slow_until = self.slow_until.max(Some(ended + spent.saturating_mul(MEMORY)));
@@ -84,9 +84,15 @@ mod tests {
     }
 
     #[test]
-    fn at_full_speed_one_long_turn_calls_no_other_worker() {
-        use Heft::{Brief, Ordinary};
-        let turns = [3, 5000, 3, 50, 50, 3].map(|spent| (0, spent));
-        assert_eq!(forecasts(turns, false), [Brief, Brief, Brief, Brief, Ordinary, Brief]);
+    fn at_full_speed_long_turns_count_only_if_they_recur() {
+        let mut turns = [(0, 3); 20];
+        for long in [0, 8, 11] {
+            turns[long].1 = 5000;
+        }
+        let expected = std::array::from_fn(|turn| match turn {
+            11..16 => Heft::Ordinary,
+            _ => Heft::Brief,
+        });
+        assert_eq!(forecasts(turns, false), expected);
     }
 }

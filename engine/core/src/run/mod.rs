@@ -1,6 +1,10 @@
 //! Running: edges, joins, workers, faults, and the switch at a reload.
+//!
+//! What is marked `inline(always)` is on the way of every block. Function calls and copies of their
+//! results would be a large part of its cost.
 
 mod block;
+mod complete;
 mod departure;
 mod edge;
 mod footprint;
@@ -16,6 +20,7 @@ mod lane;
 mod moment;
 mod outlet;
 mod pool;
+mod prepare;
 mod shared;
 mod source;
 mod start;

@@ -9,8 +9,9 @@ use super::block::Trace;
 use super::job::Job;
 use super::moment::Moment;
 use super::outlet::Outlet;
+use super::prepare::{IDLE, Next};
 use super::shared::Shared;
-use super::station::{IDLE, Life, Next, Station};
+use super::station::{Life, Station};
 use super::task::{Task, Turn};
 use crate::PlannedNode;
 

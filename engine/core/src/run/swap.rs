@@ -12,8 +12,9 @@ use super::inlet::Inlet;
 use super::job::Job;
 use super::moment::Moment;
 use super::outlet::Outlet;
+use super::prepare::{IDLE, Next};
 use super::shared::Shared;
-use super::station::{IDLE, Next, Station};
+use super::station::Station;
 use super::task::Task;
 use super::work::Work;
 use crate::PlannedNode;
@@ -105,7 +106,7 @@ impl Handover {
 impl Station {
     /// Accepts a change. A node that has finished keeps its instance, and only ends the new streams.
     pub(super) fn schedule(&mut self, mut change: Change, shared: &Shared) {
-        if !self.is_finishing() {
+        if !self.is_finishing {
             self.change = Some(Box::new(change));
             return;
         }

@@ -12,8 +12,9 @@ use super::job;
 use super::lane::{Lane, Place};
 use super::lock;
 use super::moment::Moment;
+use super::prepare::Next;
 use super::shared::Shared;
-use super::station::{Next, Station};
+use super::station::Station;
 use super::work::Work;
 
 /// At full speed a node works through short blocks for this long before the next node's turn, which
@@ -149,27 +150,18 @@ impl Task {
             } else {
                 station.prepare(self, shared, may_call)
             };
-            let span;
-            match next {
+            let done = match next {
                 Next::Process => {
-                    let Some(done) = self.unlocked(station, job::process) else {
-                        return Turn::Abandoned;
-                    };
-                    let result;
-                    (station, result, span) = done;
-                    station.complete_process(result, span.clone(), self, shared);
+                    self.carry_out(station, shared, job::process, Station::complete_process)
                 }
                 Next::Job(job) => {
-                    let Some(done) = self.unlocked(station, |work| job.run(work)) else {
-                        return Turn::Abandoned;
-                    };
-                    let outcome;
-                    (station, outcome, span) = done;
-                    station.complete(outcome, span.clone(), self, shared);
+                    self.carry_out(station, shared, |work| job.run(work), Station::complete)
                 }
                 Next::Again => continue,
                 Next::Leave(turn) => break turn,
-            }
+            };
+            let Some((locked, span)) = done else { return Turn::Abandoned };
+            station = locked;
             spent_ns += span.end.nanos_since(span.start).max(1);
             last_call = Some(span.end);
         };
@@ -187,20 +179,27 @@ impl Task {
         turn
     }
 
-    /// Times `run` outside the station's lock. Gives nothing if the watchdog has written it off.
+    /// Times `run` outside the station's lock, and has `complete` deal with its result. Gives
+    /// nothing if the watchdog has written it off.
     #[inline(always)]
-    fn unlocked<'a, T>(
+    fn carry_out<'a, T>(
         &'a self,
         mut station: MutexGuard<'a, Station>,
+        shared: &Shared,
         run: impl FnOnce(&mut Work) -> T,
-    ) -> Option<(MutexGuard<'a, Station>, T, Range<Moment>)> {
+        complete: impl FnOnce(&mut Station, T, Range<Moment>, &Self, &Shared),
+    ) -> Option<(MutexGuard<'a, Station>, Range<Moment>)> {
         let (mut work, serial) = station.lend_work();
         drop(station);
         let began = Moment::now();
         let result = run(&mut work);
         let span = began..Moment::now();
         let mut station = self.station();
-        station.take_back(work, serial).then_some((station, result, span))
+        if !station.take_back(work, serial) {
+            return None;
+        }
+        complete(&mut station, result, span.clone(), self, shared);
+        Some((station, span))
     }
 
     fn keep_footprint(&self, station: &mut Station) {
