@@ -72,7 +72,8 @@ impl Node for Montage {
     fn new(params: MontageParams, setup: &mut Setup) -> Result<(Self, ())> {
         let input = setup.input("in")?;
         let cap = Cap { labels: input.labels().collect(), source: setup.source_of("in") };
-        let derivations = cap.derivations(&params)?;
+        let excluded = cap.find_all(&params.exclude, "exclude")?;
+        let derivations = cap.derivations(&params, &excluded)?;
         let common = cap.common_reference(&params, &derivations)?;
 
         let mut output = input.clone();
@@ -104,7 +105,6 @@ impl Node for Montage {
         };
         let left_out: Vec<String> =
             (0..width).filter(|&c| !is_used(c)).map(|c| cap.labels[c].into()).collect();
-        let excluded = cap.find_all(&params.exclude, "exclude")?;
         let unknown: Vec<_> = (0..width)
             .filter(|c| !is_used(*c) && !excluded.contains(c))
             .map(|c| cap.labels[c])
@@ -163,14 +163,13 @@ struct Cap<'a> {
 }
 
 impl Cap<'_> {
-    fn derivations(&self, params: &MontageParams) -> Result<Vec<Derivation>> {
+    fn derivations(&self, params: &MontageParams, excluded: &[usize]) -> Result<Vec<Derivation>> {
         let named =
             |name: &String| self.derivation(name).ok_or_else(|| self.missing(name, "channels"));
         let mut chosen: Vec<_> = params.channels.iter().map(named).collect::<Result<_>>()?;
         if chosen.is_empty() {
             chosen = labels::eeg_channels(&self.labels).into_iter().map(alone).collect();
         }
-        let excluded = self.find_all(&params.exclude, "exclude")?;
         chosen.retain(|d| !excluded.iter().any(|&c| d.plus == c || d.minus == Some(c)));
         if chosen.is_empty() {
             let error = Error::new(format!("needs an EEG channel, but {}", self.listing()));
