@@ -27,7 +27,7 @@ def measure(bench: Bench) -> Iterator[Row]:
             tables.update(found)
     require(len(tables) == 1, "the runs found different events")
     work = f"`batch absence`, {FILES} files of {duration_s / 60:g} min, two cores"
-    one, two = (Figure((usage.wall_s for usage in runs), "s") for runs in usages.values())
-    yield faster(work, two, "one core", one, 1.8)
-    one, two = (Figure((usage.cpu_s for usage in runs), "s") for runs in usages.values())
-    yield Row("The same, processor time", two, f"one core: {one}", two / one)
+    wall = {cores: Figure((run.wall_s for run in runs), "s") for cores, runs in usages.items()}
+    cpu = {cores: Figure((run.cpu_s for run in runs), "s") for cores, runs in usages.items()}
+    yield faster(work, wall[2], "one core", wall[1], 1.8)
+    yield Row("The same, processor time", cpu[2], f"one core: {cpu[1]}", cpu[2] / cpu[1])
