@@ -13,12 +13,12 @@ const SLOW_TURN: Duration = Duration::from_millis(1);
 /// of quick turns between two slow ones, while a quick node that the system has interrupted once
 /// should soon be forgiven.
 const MEMORY: u32 = 2000;
+const LONGEST_MEMORY: Duration = Duration::from_secs(600);
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Heft {
-    #[default]
     Ordinary,
-    /// Only at full speed, where waiting work loses nothing if the guess is wrong.
+    /// Only at full speed, where a wrong guess makes nothing late.
     Brief,
     /// Only in a paced run.
     Slow,
@@ -42,23 +42,36 @@ impl Forecast {
 #[derive(Default)]
 pub(super) struct History {
     slow_until: Option<Moment>,
-    /// A bit for each of the last eight turns, set if it was not brief.
-    long_turns: u8,
+    /// For how many more turns the last long one keeps their mean from being brief.
+    turns_outweighed: u64,
+    /// Whether that turn came while the one before it still did so.
+    has_recurred: bool,
 }
 
 impl History {
     /// Takes in a turn whose calls took `spent`, and tells what to expect of the next.
     pub fn learn(&mut self, spent: Duration, ended: Moment, is_paced: bool) -> Heft {
-        if !is_paced {
-            // One long turn may be the system's doing. A second worker would then move the blocks
-            // between the cores' caches, which makes the next turns long too.
-            self.long_turns = self.long_turns << 1 | u8::from(spent >= BRIEF_TURN);
-            return if self.long_turns.count_ones() > 1 { Heft::Ordinary } else { Heft::Brief };
-        }
+        if is_paced { self.learn_paced(spent, ended) } else { self.learn_at_full_speed(spent) }
+    }
+
+    fn learn_paced(&mut self, spent: Duration, ended: Moment) -> Heft {
         if spent > SLOW_TURN {
-            self.slow_until = self.slow_until.max(Some(ended + spent.saturating_mul(MEMORY)));
+            let memory = spent.saturating_mul(MEMORY).min(LONGEST_MEMORY);
+            self.slow_until = self.slow_until.max(Some(ended + memory));
         }
         if self.slow_until > Some(ended) { Heft::Slow } else { Heft::Ordinary }
+    }
+
+    /// One long turn may be the system's doing. A second worker would then move the blocks between
+    /// the cores' caches, which makes the next turns long too.
+    fn learn_at_full_speed(&mut self, spent: Duration) -> Heft {
+        if spent < BRIEF_TURN {
+            self.turns_outweighed = self.turns_outweighed.saturating_sub(1);
+        } else {
+            self.has_recurred = self.turns_outweighed > 0;
+            self.turns_outweighed = (spent.as_nanos() / BRIEF_TURN.as_nanos()) as u64;
+        }
+        if self.has_recurred && self.turns_outweighed > 0 { Heft::Ordinary } else { Heft::Brief }
     }
 }
 
@@ -84,15 +97,33 @@ mod tests {
     }
 
     #[test]
-    fn at_full_speed_long_turns_count_only_if_they_recur() {
-        let mut turns = [(0, 3); 20];
-        for long in [0, 8, 11] {
-            turns[long].1 = 5000;
+    fn no_slow_turn_is_remembered_for_hours() {
+        let turns = [(10, 10_000_000), (609, 5), (611, 5)];
+        assert_eq!(forecasts(turns, true), [Heft::Slow, Heft::Slow, Heft::Ordinary]);
+    }
+
+    #[test]
+    fn at_full_speed_long_turns_count_once_they_recur_and_outweigh_the_rest() {
+        let with_long_turns = |period: usize, long_us| {
+            let turn = |number| (0, if number % period == 0 { long_us } else { 3 });
+            forecasts::<200>(std::array::from_fn(turn), false)
+        };
+        for (period, long_us) in [(1, 15), (6, 100), (10, 20_000)] {
+            let forecasts = with_long_turns(period, long_us);
+            assert!(forecasts[..period].iter().all(|heft| *heft == Heft::Brief));
+            assert!(forecasts[period..].iter().all(|heft| *heft == Heft::Ordinary));
         }
-        let expected = std::array::from_fn(|turn| match turn {
-            11..16 => Heft::Ordinary,
-            _ => Heft::Brief,
-        });
-        assert_eq!(forecasts(turns, false), expected);
+        for (period, long_us) in [(10, 50), (200, 20_000)] {
+            assert_eq!(with_long_turns(period, long_us), [Heft::Brief; 200]);
+        }
+    }
+
+    #[test]
+    fn a_forecast_gives_what_was_set() {
+        let forecast = Forecast::default();
+        for heft in [Heft::Slow, Heft::Brief, Heft::Ordinary] {
+            forecast.set(heft);
+            assert_eq!(forecast.get(), heft);
+        }
     }
 }

@@ -12,7 +12,7 @@ use super::moment::Moment;
 use super::shared::Shared;
 use super::task::{Task, Turn};
 
-/// This many waiting tasks are worth another worker, however brief they are.
+/// More waiting tasks than this are worth another worker, however brief they are.
 const CROWD: usize = 16;
 
 /// A task to wake at a moment. The earliest is the greatest, and so the top of a heap.

@@ -150,6 +150,7 @@ impl Task {
             } else {
                 station.prepare(self, shared, may_call)
             };
+            let is_process = matches!(next, Next::Process);
             let done = match next {
                 Next::Process => {
                     self.carry_out(station, shared, job::process, Station::complete_process)
@@ -163,7 +164,8 @@ impl Task {
             let Some((locked, span)) = done else { return Turn::Abandoned };
             station = locked;
             spent_ns += span.end.nanos_since(span.start).max(1);
-            last_call = Some(span.end);
+            // A start or a swap says nothing of the turns to come.
+            last_call = is_process.then_some(span.end);
         };
         station.for_each_neighbour_with_work(|task| {
             if task.claim() {
