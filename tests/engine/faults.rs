@@ -74,6 +74,14 @@ fn a_hung_node_is_noticed_even_when_it_has_taken_the_only_worker() {
 }
 
 #[test]
+fn a_node_that_misuses_its_output_and_cannot_be_freed_does_not_stop_the_watchdog() {
+    let bench =
+        beside_a_recorder("timeout_s: 2, max_restarts: 0, params: {trouble: misuse_and_linger}");
+    assert_mentions(&survived(&bench, "--speed max"), "cause", "wrote something other than");
+    assert_mentions(bench.events_of("out", "fault").last().unwrap(), "cause", "hung");
+}
+
+#[test]
 fn an_isolated_node_that_crashes_or_loops_is_restarted() {
     for (trouble, cause) in [("segfault", "SIGSEGV"), ("abort", "SIGABRT"), ("hang", "hung")] {
         let bench = beside_a_recorder(&format!(

@@ -47,6 +47,7 @@ impl Station {
         let (result, is_last) = match outcome {
             Outcome::Started(result) => (result, false),
             Outcome::Finished(result) => (result, true),
+            Outcome::Freed => return,
             Outcome::Retired(result) => return self.complete_retirement(result, span.end, shared),
             Outcome::Swapped(swapped) => return self.complete_swap(*swapped, span, task, shared),
         };

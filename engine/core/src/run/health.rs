@@ -153,7 +153,7 @@ impl Station {
         (self.health.has_failed, self.health.last_error) = (!may_restart, Some(error.message));
 
         if let Some(work) = &mut self.work {
-            (work.host, work.until) = (None, until);
+            work.until = until;
             work.discard_outputs(&self.outlets);
             work.skip_outputs(&node, Gap::Down);
         }
@@ -284,7 +284,7 @@ impl Station {
         };
         self.health.watched = (self.serial, waited);
         // A child process has a timeout of its own. A restart loads files, which takes longer.
-        let is_slow_job = self.life != Life::Running;
+        let is_slow_job = matches!(self.life, Life::Starting | Life::Resting(_));
         let limit = if is_slow_job {
             self.node.timeout().max(Duration::from_secs(30))
         } else {

@@ -17,7 +17,7 @@ use super::work::Share;
 struct Ahead {
     end: u64,
     gap: u8,
-    /// Where their values start in the first block.
+    /// Where their values start in the head.
     offset: usize,
 }
 
@@ -32,7 +32,7 @@ pub(crate) struct Inlet {
     head: Option<SharedBlock>,
     /// Later blocks, taken from the ring to make room.
     behind: VecDeque<SharedBlock>,
-    /// The next step's index, or the number of letters read in the first block.
+    /// The next step's index, or the number of letters read in the head.
     next: u64,
     /// For events: those up to here have been taken, or came before the node was connected.
     progress: Time,

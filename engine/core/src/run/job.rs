@@ -16,6 +16,8 @@ pub(super) enum Job {
     Finish,
     /// Finishes an instance that is about to be replaced, and leaves its streams open.
     Retire,
+    /// Frees an instance that has failed.
+    Free,
     Swap(Box<Handover>),
 }
 
@@ -23,30 +25,28 @@ pub(super) enum Outcome {
     Started(Result<()>),
     Finished(Result<()>),
     Retired(Result<()>),
+    Freed,
     Swapped(Box<Swapped>),
 }
 
 /// The error is boxed, because it would be copied several times even when there is none.
 pub(super) fn process(work: &mut Work) -> Result<(), Box<Error>> {
-    work.call(Phase::Process).map_err(|error| {
-        work.free_instance();
-        Box::new(error)
-    })
+    work.call(Phase::Process).map_err(Box::new)
 }
 
 impl Job {
+    /// Instances are freed here, where the watchdog sees a destructor that blocks.
     #[cold]
     pub fn run(self, work: &mut Work) -> Outcome {
         let outcome = match self {
-            Self::Start => Outcome::Started(work.call(Phase::Start)),
-            Self::Restart(node) => Outcome::Started(work.restart(&node)),
+            Self::Start => return Outcome::Started(work.call(Phase::Start)),
+            Self::Restart(node) => return Outcome::Started(work.restart(&node)),
+            Self::Swap(handover) => return Outcome::Swapped(Box::new(handover.run(work))),
             Self::Finish => Outcome::Finished(work.call(Phase::Finish)),
             Self::Retire => Outcome::Retired(work.call(Phase::Finish)),
-            Self::Swap(handover) => Outcome::Swapped(Box::new(handover.run(work))),
+            Self::Free => Outcome::Freed,
         };
-        if !matches!(outcome, Outcome::Started(Ok(())) | Outcome::Swapped(_)) {
-            work.free_instance();
-        }
+        work.host = None;
         outcome
     }
 }

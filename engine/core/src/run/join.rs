@@ -62,8 +62,9 @@ impl Join {
         self.inlets = inlets;
     }
 
-    /// The usual case of [`Self::readiness`] and [`Self::take`], at a third of their cost: a node's
-    /// only input is a signal, and its next block needs no cutting. Tells whether that was so.
+    /// The usual case of [`Self::readiness`] and [`Self::take`], in one step: a node's only input
+    /// has steps, and its next block needs no cutting. Tells whether that was so. Such a node gets no
+    /// mail, because a journal is an input of its own.
     #[inline(always)]
     pub(super) fn take_whole(&mut self, work: &mut Work, intake: &mut Intake) -> bool {
         let ([inlet], [share]) = (&mut self.inlets[..], &mut work.shares[..]) else { return false };

@@ -102,14 +102,19 @@ impl Outlet {
     /// Whether what a call has appended suits the port's kind.
     #[inline(always)]
     pub(super) fn accepts(&self, raw: &RawOutput) -> bool {
-        let with_values =
-            |stretch: &Stretch| if stretch.gap == 0 { stretch.steps as usize } else { 0 };
-        let steps = match &raw.stretches[..] {
-            [only] => with_values(only),
-            all => all.iter().map(with_values).sum(),
+        let count = |(all, with_values): (u64, u64), Stretch { steps, gap }: &Stretch| {
+            (all + steps, with_values + if *gap == 0 { *steps } else { 0 })
+        };
+        let (steps, with_values) = match &raw.stretches[..] {
+            [only] => count((0, 0), only),
+            stretches => stretches.iter().fold((0, 0), count),
         };
         match self.width {
-            Some(width) => raw.events.is_empty() && steps * width == raw.values.len(),
+            Some(width) => {
+                raw.events.is_empty()
+                    && self.index + steps == raw.index
+                    && with_values as usize * width == raw.values.len()
+            }
             None => raw.stretches.is_empty(),
         }
     }

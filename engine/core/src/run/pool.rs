@@ -58,7 +58,9 @@ impl Nearby {
     pub fn or_own(self, own: &mut Pool, send: impl FnOnce(&mut Pool)) {
         NEARBY.with_borrow_mut(|pools| {
             let pool = &mut pools[usize::from(self.0)];
-            let has_room = pool.0.len() < NEARBY_BLOCKS || pool.recall().is_some();
+            let has_room = pool.0.back().is_some_and(SharedBlock::is_unique)
+                || pool.recall().is_some()
+                || pool.0.len() < NEARBY_BLOCKS;
             send(if has_room { pool } else { own });
         });
     }

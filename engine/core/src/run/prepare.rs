@@ -45,7 +45,7 @@ impl Station {
         }
     }
 
-    /// Whether every consumer can take another block.
+    /// Drops closed edges, moves backlogs on, and tells whether every consumer can take a block.
     #[inline(always)]
     fn has_room(&mut self, task: &Task) -> bool {
         let has_lost = &task.has_lost_consumer;
@@ -65,7 +65,7 @@ impl Station {
         let is_usual = self.life == Life::Running
             && self.change.is_none()
             && self.departure.is_none()
-            && self.clock.is_none()
+            // Spares sources and joins a second look at their edges.
             && self.join.inlets.len() == 1
             && self.has_room(task)
             && self.work.as_mut().is_some_and(|work| self.join.take_whole(work, &mut self.intake));
@@ -83,6 +83,9 @@ impl Station {
         match self.life {
             Life::Done => return IDLE,
             Life::Closing => return self.sign_off(task, shared),
+            Life::Resting(_) | Life::Failed if self.has_instance() => {
+                return Next::Job(Job::Free);
+            }
             _ if !has_room => return IDLE,
             Life::Starting => return self.job(Job::Start, shared),
             _ => {}

@@ -101,6 +101,10 @@ impl Station {
         self.work.as_mut().expect("one worker at a time has a turn")
     }
 
+    pub(super) fn has_instance(&self) -> bool {
+        self.work.as_ref().is_some_and(|work| work.host.is_some())
+    }
+
     pub(super) fn lend_work(&mut self) -> (Box<Work>, u64) {
         self.serial += 1;
         (self.work.take().expect("one worker at a time has a turn"), self.serial)

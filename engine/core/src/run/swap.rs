@@ -122,6 +122,7 @@ impl Station {
     #[cold]
     pub(super) fn prepare_change(&mut self, shared: &Shared) -> Option<Next> {
         let (until, now) = (self.until(shared), self.now(shared));
+        let is_up = self.has_instance();
         let change = self.change.as_mut()?;
         if self.clock.is_none() && self.join.reached < change.cut {
             return None;
@@ -131,7 +132,6 @@ impl Station {
         let keeps_outputs = change.keeps_outputs(&self.outlets);
         let obstacle = change.node.obstacle_to_state_of(&self.node);
         let obstacle = obstacle.or_else(|| (!keeps_outputs).then(|| "its output changed".into()));
-        let is_up = self.work.as_ref().is_some_and(|work| work.host.is_some());
         if obstacle.is_some() && is_up && !self.node.writes.is_empty() {
             return Some(self.job(Job::Retire, shared));
         }

@@ -41,6 +41,21 @@ impl Share {
     }
 }
 
+/// The shares as the node sees them, in room that outlives them.
+#[inline(always)]
+fn as_inputs<'a>(
+    shares: &'a [Share],
+    room: &'a mut [MaybeUninit<RawInput<'static>>],
+) -> &'a [RawInput<'a>] {
+    let start = room[..shares.len()].as_mut_ptr().cast::<RawInput<'a>>();
+    // SAFETY: there is room for every share, and each is written before it is read. The room counts
+    // as empty afterwards, so its own lifetime promises nothing.
+    unsafe {
+        shares.iter().enumerate().for_each(|(at, share)| start.add(at).write(share.raw()));
+        std::slice::from_raw_parts(start, shares.len())
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Work {
     /// Missing while the node is down.
@@ -76,16 +91,7 @@ impl Work {
     #[inline(always)]
     pub fn call(&mut self, phase: Phase) -> Result<()> {
         let Self { host, shares, outputs, spare_inputs, until, now, .. } = self;
-        let room: &mut [MaybeUninit<RawInput<'static>>] = spare_inputs;
-        // SAFETY: the types differ in a lifetime alone, and the room counts as empty afterwards.
-        let room = unsafe { &mut *(std::ptr::from_mut(room) as *mut [MaybeUninit<RawInput<'_>>]) };
-        for (input, share) in room.iter_mut().zip(&*shares) {
-            input.write(share.raw());
-        }
-        let count = room.len().min(shares.len());
-        // SAFETY: so many were just written.
-        let inputs = unsafe { std::slice::from_raw_parts(room.as_ptr().cast(), count) };
-        let mut call = Call::new(inputs, outputs, *until, *now);
+        let mut call = Call::new(as_inputs(shares, spare_inputs), outputs, *until, *now);
         let result = match host {
             Some(host) => host.call(phase, &mut call),
             None => Err(Error::new("it has no instance")),
@@ -99,12 +105,6 @@ impl Work {
         }
         self.release_inputs();
         result
-    }
-
-    /// Call this outside the station's lock, where the watchdog sees a destructor that blocks.
-    #[cold]
-    pub fn free_instance(&mut self) {
-        self.host = None;
     }
 
     pub fn survey(&self, survey: &mut Survey<'_>) {
