@@ -104,3 +104,48 @@ impl Pool {
         newest
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use saltus_sdk::Time;
+
+    use super::super::moment::Moment;
+    use super::*;
+
+    /// Sends a block of one value, and gives it as a consumer would hold it.
+    fn send(pool: &mut Pool, value: f32) -> SharedBlock {
+        let (progress, lag, sent) = (Time(0), Time(0), Moment::now());
+        let mark = Postmark { progress, lag, trace: None, sent, end: None };
+        pool.next(&mark, |block| block.values = vec![value].into()).clone()
+    }
+
+    #[test]
+    fn a_block_is_not_written_while_a_consumer_holds_it() {
+        let mut pool = Pool::default();
+        let mut held = Vec::from([0.0, 1.0, 2.0].map(|value| send(&mut pool, value)));
+        held.remove(0);
+        held.extend([3.0, 4.0].map(|value| send(&mut pool, value)));
+        assert_eq!(Vec::from_iter(held.iter().map(|block| block.values[0])), [1.0, 2.0, 3.0, 4.0]);
+        assert_eq!(pool.0.len(), 4, "the one that was let go is used again");
+    }
+
+    #[test]
+    fn the_newest_free_block_is_used_first() {
+        let mut pool = Pool::default();
+        let addresses = [0.0, 1.0, 2.0].map(|value| send(&mut pool, value)).map(|b| b.as_ptr());
+        let newest = send(&mut pool, 3.0);
+        assert_eq!(newest.as_ptr(), addresses[2]);
+        assert_eq!(pool.recall().unwrap().values[0], 1.0);
+        assert_eq!(send(&mut pool, 4.0).as_ptr(), addresses[1]);
+    }
+
+    #[test]
+    fn the_pool_shrinks_after_a_backlog() {
+        let mut pool = Pool::default();
+        let backlog = Vec::from_iter((0..1000).map(|_| send(&mut pool, 0.0)));
+        assert_eq!(pool.0.len(), 1000);
+        drop(backlog);
+        (0..1000).for_each(|_| drop(send(&mut pool, 0.0)));
+        assert_eq!(pool.0.len(), Pool::KEPT);
+    }
+}
