@@ -73,11 +73,13 @@ mod node;
 mod stream;
 
 pub use declare::{
-    InputFile, Kinds, Manifest, NodeInfo, OutputFile, Pace, Param, ParamInfo, ParamKind, Params,
-    PortInfo, closest,
+    EventKind, InputFile, Kinds, Manifest, NodeInfo, OutputFile, Pace, Param, ParamInfo, ParamKind,
+    Params, PortInfo, Purpose, closest,
 };
 pub use error::{Error, Result};
-pub use node::{AfterGap, Connection, Input, Io, Node, Notice, Output, Run, Setup};
+pub use node::{
+    AfterGap, Connection, Input, Io, KEEP_DEVICE_OPEN, Node, Notice, Output, Run, Setup,
+};
 pub use stream::{
     Axis, Calibration, Channel, Event, Gap, Kind, OpenEvents, Phase, Rate, Spec, Time,
 };
@@ -87,8 +89,8 @@ pub use {jiff, ndarray, serde, serde_json};
 pub mod prelude {
     pub use crate::harness::Harness;
     pub use crate::{
-        AfterGap, Axis, Calibration, Channel, Error, Event, Gap, Input, InputFile, Io, Kind, Node,
-        NodeInfo, Output, OutputFile, Pace, Phase, Rate, Result, Run, Setup, Spec, Time, choice,
-        export, ndarray, params,
+        AfterGap, Axis, Calibration, Channel, Error, Event, EventKind, Gap, Input, InputFile, Io,
+        Kind, Node, NodeInfo, Output, OutputFile, Pace, Phase, Purpose, Rate, Result, Run, Setup,
+        Spec, Time, choice, export, ndarray, params,
     };
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use crate::{Connection, Run, Spec, Time};
+use crate::{Connection, EventKind, Purpose, Run, Spec, Time};
 
 /// Asks a plugin for a node.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -37,6 +37,18 @@ pub struct Reply {
     pub duration: Option<Time>,
     /// What the user should know.
     pub warnings: Vec<String>,
+    /// What it is for, if it says.
+    pub purpose: Option<Purpose>,
+    /// The kinds of event that it makes, if it says.
+    pub emits: Option<Vec<EventKind>>,
+    /// The kinds of event that it waits for, each after the parameter that names it.
+    pub awaits: Vec<(String, String)>,
+    /// The kinds of event that it has the run count as seizures.
+    pub seizures: Vec<String>,
+    /// Whether it is meant to take the signals of several patients.
+    pub mixes_patients: bool,
+    /// The device that a source opens.
+    pub device: Option<String>,
 }
 
 /// A node's state, as MessagePack with field names.

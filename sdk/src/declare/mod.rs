@@ -3,10 +3,12 @@
 mod macros;
 mod node;
 mod param;
+mod purpose;
 mod types;
 
 pub use node::{Kinds, Manifest, NodeInfo, Pace, PortInfo};
 pub use param::{ParamInfo, ParamKind};
+pub use purpose::{EventKind, Purpose};
 pub use types::{InputFile, OutputFile, Param, Params};
 
 /// The known name that `wrong` is most likely a misspelling of.

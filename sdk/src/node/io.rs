@@ -21,6 +21,10 @@ pub enum Notice {
     Recovered(Time),
     /// See [`Io::report`].
     Report(String, Value),
+    /// See [`Io::blind`].
+    Blind(String, Time),
+    /// See [`Io::sees`].
+    Sees(Time),
 }
 
 static UNCONNECTED: RawInput<'static> = RawInput::EMPTY;
@@ -142,6 +146,18 @@ impl<'a, 'call> Io<'a, 'call> {
     /// Ends the node's fault.
     pub fn recovered(&mut self, at: Time) {
         self.tell(&Notice::Recovered(at));
+    }
+
+    /// For a detector: the signal from `from` on is not watched, until [`Io::sees`]. `cause` is a
+    /// few words, such as "every channel is flat". The engine knows by itself of gaps in the
+    /// detector's input, and of the time for which a node is down.
+    pub fn blind(&mut self, cause: impl Into<String>, from: Time) {
+        self.tell(&Notice::Blind(cause.into(), from));
+    }
+
+    /// For a detector: the signal from `from` on is watched again.
+    pub fn sees(&mut self, from: Time) {
+        self.tell(&Notice::Sees(from));
     }
 
     /// Puts a figure under the node's `report` in the stats and in the run's summary.

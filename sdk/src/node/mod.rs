@@ -14,6 +14,15 @@ pub use setup::{Connection, Run, Setup};
 
 use crate::{NodeInfo, Params, Result};
 
+/// The [ability](Node::ability) to hand an open device to a successor.
+///
+/// The engine asks for it just before [`Node::suspend`], if the successor runs in the same process
+/// and will be given this node's state. A node that answers leaves its device open in that one
+/// `suspend`, and notes in the state how to reach it. The node is freed only after its successor
+/// has started. If the state turns out not to fit, `suspend` is called again, and must close the
+/// device.
+pub const KEEP_DEVICE_OPEN: &str = "keep_device_open";
+
 /// What the SDK does once [`Node::gap`] has returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum AfterGap {
@@ -87,6 +96,7 @@ pub trait Node: Sized + Send + 'static {
     }
 
     /// Answers a request for an optional ability, or gives `None` for a name it does not know.
+    /// The engine asks for [`KEEP_DEVICE_OPEN`].
     fn ability(&mut self, _name: &str, _request: Value) -> Option<Result<Value>> {
         None
     }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use crate::abi::{Reply, Request};
-use crate::{Error, Result, Spec, Time};
+use crate::{Error, EventKind, Purpose, Result, Spec, Time};
 
 /// Facts about the whole run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -113,6 +113,45 @@ impl<'a> Setup<'a> {
     /// Tells how long a source's data is, for the progress bar.
     pub fn duration(&mut self, duration: Time) {
         self.reply.duration = Some(duration);
+    }
+
+    /// Declares what this instance is for.
+    pub fn purpose(&mut self, purpose: Purpose) {
+        self.reply.purpose = Some(purpose);
+    }
+
+    /// Declares the kinds of event that the node makes, and what they mean. The engine marks each
+    /// event as its kind says. Kinds that the node only passes on need not be named, so a node that
+    /// makes none gives an empty list. A node that says nothing may make any kind.
+    pub fn emits<K: Into<EventKind>>(&mut self, kinds: impl IntoIterator<Item = K>) {
+        self.reply.emits.get_or_insert_default().extend(kinds.into_iter().map(Into::into));
+    }
+
+    /// Declares the kinds of event that the parameter `param` has the node wait for. The user is
+    /// warned of any that no node before it makes.
+    pub fn awaits<K: Into<String>>(&mut self, param: &str, kinds: impl IntoIterator<Item = K>) {
+        self.reply.awaits.extend(kinds.into_iter().map(|kind| (param.into(), kind.into())));
+    }
+
+    /// Has the run count events of these kinds as seizures, whichever node makes them.
+    pub fn seizures<K: Into<String>>(&mut self, kinds: impl IntoIterator<Item = K>) {
+        self.reply.seizures.extend(kinds.into_iter().map(Into::into));
+    }
+
+    /// Declares that the node is meant to take the signals of several patients. Otherwise the user
+    /// is warned when it does.
+    pub fn mixes_patients(&mut self) {
+        self.reply.mixes_patients = true;
+    }
+
+    /// Names the device that a source opens, such as `tcp:10.0.0.5:9000`.
+    ///
+    /// When a reload turns to a device that no running source has open, the new node is started
+    /// beside the old one, and takes its place only once it has delivered samples. It must then
+    /// go on from wherever [`Output::index`](crate::Output::index) stands. Without a name, or with
+    /// the same one, the old node lets go first.
+    pub fn device(&mut self, name: impl Into<String>) {
+        self.reply.device = Some(name.into());
     }
 
     /// Tells the user of something that does not stop the run.

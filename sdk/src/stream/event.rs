@@ -105,6 +105,16 @@ impl Event {
         self.fields.get(name)?.as_str()
     }
 
+    /// Whether it calls for someone's attention: its field `alarm`.
+    pub fn is_alarm(&self) -> bool {
+        self.fields.get("alarm") == Some(&Value::Bool(true))
+    }
+
+    /// Whether it counts as a seizure: its field `seizure`.
+    pub fn is_seizure(&self) -> bool {
+        self.fields.get("seizure") == Some(&Value::Bool(true))
+    }
+
     /// When it ended.
     pub fn end(&self) -> Time {
         self.onset + self.duration
