@@ -23,6 +23,8 @@
 mod diagnostic;
 mod hash;
 mod load;
+#[doc(hidden)]
+pub mod os;
 mod plan;
 mod plugins;
 mod reload;
@@ -34,8 +36,8 @@ pub use diagnostic::{Place, Problem, Problems};
 pub use load::GRAPH_VERSION;
 pub use plan::{Fallback, Journal, Plan, PlannedNode, PortId, Settings, Speed, UsedFile, Wire};
 pub use plugins::{Library, Registry, serve_if_child};
-pub use report::{
+pub use run::{Chunk, Graph, Handle, Message, Running};
+pub use saltus_results::{
     EdgeStats, FileStats, GraphStats, Latency, NodeStats, PathStats, PluginStats, STATS_VERSION,
     Stats, Status, WarningStats,
 };
-pub use run::{Chunk, Graph, Handle, Message, Running};

@@ -5,116 +5,102 @@ use std::sync::atomic::Ordering;
 
 use indexmap::IndexMap;
 
-use super::stats::*;
 use crate::run::{Life, Moment, Shared, Station, lock};
 use crate::{GRAPH_VERSION, Plan};
+use saltus_results::*;
 
-impl Stats {
-    pub(crate) fn of(shared: &Shared) -> Self {
-        let (plan, ended) = (shared.plan(), shared.ended.get());
-        let wall = shared.started.get().map(|at| ended.copied().unwrap_or_else(Moment::now) - *at);
-        let name = shared.settings.graph.file_stem().unwrap_or_default().to_string_lossy().into();
-        let outputs = plan.nodes.iter().flat_map(|node| &node.reply.outputs);
-        let live_start = shared.start_date.get().copied().filter(|_| shared.run.live);
-        let warning = |(node, text)| WarningStats { node, text };
-        let mut stats = Self {
-            version: STATS_VERSION,
-            saltus_version: env!("CARGO_PKG_VERSION").into(),
-            complete: ended.is_some(),
-            failed: shared.has_failed.load(Ordering::Acquire),
-            start: outputs
-                .filter_map(|(_, spec)| spec.start)
-                .chain(live_start)
-                .next()
-                .map(|start| start.to_string()),
-            signal_s: shared.position().seconds(),
-            wall_s: wall.unwrap_or_default().as_secs_f64(),
-            speed: shared.run.speed,
-            graph: GraphStats {
-                name,
-                version: GRAPH_VERSION,
-                hash: plan.hash.clone(),
-                vars: plan.vars.clone(),
-            },
-            edges: edges(shared),
-            warnings: shared.hub.warnings().into_iter().map(warning).collect(),
-            ..Self::default()
-        };
-        // Sources come before what they feed, unless a reload has added them.
-        let (mut ids, mut paths) = (Vec::new(), Vec::new());
-        for task in shared.all_tasks() {
-            let station = task.station();
-            stats.add_node(&station);
-            ids.push(station.node.id.clone());
-            paths.extend(
-                station
-                    .meter
-                    .paths
-                    .iter()
-                    .map(|(from, times)| (*from, task.number, times.summary())),
-            );
-        }
-        let delays = path_delays(&plan);
-        for (from, to, latency_us) in paths {
-            let (Some(from), Some(to)) = (ids.get(from).cloned(), ids.get(to).cloned()) else {
-                continue;
-            };
-            let delay_s = delays.get(&*to).and_then(|sources| sources.get(&*from)).copied();
-            stats.paths.push(PathStats {
-                from,
-                to,
-                latency_us,
-                delay_s: delay_s.unwrap_or_default(),
-            });
-        }
-        stats
+pub(crate) fn gather(shared: &Shared) -> Stats {
+    let (plan, ended) = (shared.plan(), shared.ended.get());
+    let wall = shared.started.get().map(|at| ended.copied().unwrap_or_else(Moment::now) - *at);
+    let outputs = plan.nodes.iter().flat_map(|node| &node.reply.outputs);
+    let live_start = shared.start_date.get().copied().filter(|_| shared.run.live);
+    let start = outputs.filter_map(|(_, spec)| spec.start).chain(live_start).next();
+    let mut stats = Stats::default();
+    stats.version = STATS_VERSION;
+    stats.saltus_version = env!("CARGO_PKG_VERSION").into();
+    stats.complete = ended.is_some();
+    stats.failed = shared.has_failed.load(Ordering::Acquire);
+    stats.start = start.map(|start| start.to_string());
+    stats.signal_s = shared.position().seconds();
+    stats.wall_s = wall.unwrap_or_default().as_secs_f64();
+    stats.speed = shared.run.speed;
+    stats.graph.name =
+        shared.settings.graph.file_stem().unwrap_or_default().to_string_lossy().into();
+    stats.graph.version = GRAPH_VERSION;
+    stats.graph.hash = plan.hash.clone();
+    stats.graph.vars = plan.vars.clone();
+    stats.edges = edges(shared);
+    for (node, text) in shared.hub.warnings() {
+        let mut warning = WarningStats::default();
+        warning.node = node;
+        warning.text = text;
+        stats.warnings.push(warning);
     }
+    // Sources come before what they feed, unless a reload has added them.
+    let (mut ids, mut paths) = (Vec::new(), Vec::new());
+    for task in shared.all_tasks() {
+        let station = task.station();
+        add_node(&mut stats, &station);
+        ids.push(station.node.id.clone());
+        let own = station.meter.paths.iter();
+        paths.extend(own.map(|(from, times)| (*from, task.number, times.summary())));
+    }
+    let delays = path_delays(&plan);
+    for (from, to, latency_us) in paths {
+        let (Some(from), Some(to)) = (ids.get(from), ids.get(to)) else { continue };
+        let delay_s = delays.get(&**to).and_then(|sources| sources.get(&**from)).copied();
+        let mut path = PathStats::default();
+        path.from = from.clone();
+        path.to = to.clone();
+        path.latency_us = latency_us;
+        path.delay_s = delay_s.unwrap_or_default();
+        stats.paths.push(path);
+    }
+    stats
+}
 
-    fn add_node(&mut self, station: &Station) {
-        let Station { node, health, meter, .. } = station;
-        let (manifest, faults) =
-            (&node.library.manifest, health.faults().map(String::from).collect::<Vec<_>>());
-        let status = match station.life {
-            _ if station.is_removed() => Status::Removed,
-            _ if health.has_failed => Status::Failed,
-            Life::Resting(_) => Status::Restarting,
-            _ if !faults.is_empty() => Status::Degraded,
-            _ => Status::Ok,
-        };
-        let figures = NodeStats {
-            node_type: node.info.name.clone(),
-            plugin: manifest.name.clone(),
-            status,
-            isolated: node.is_isolated(),
-            calls: meter.compute.count(),
-            reloads: health.reloads,
-            restarts: health.restarts,
-            delay_s: node.delay_s(),
-            queue_us: meter.queue.summary(),
-            compute_us: meter.compute.summary(),
-            compute_s: meter.compute.total_s(),
-            swap_pause_us: meter.swaps.as_ref().map(|swaps| swaps.summary()),
-            faults,
-            error: health.last_error.clone(),
-            report: health.report.clone(),
-        };
-        self.nodes.insert(node.id.clone(), figures);
-        let plugin = PluginStats {
-            name: manifest.name.clone(),
-            version: manifest.version.clone(),
-            hash: node.library.hash.clone(),
-            path: node.library.path.as_ref().map(|path| path.display().to_string()),
-        };
-        if !self.plugins.contains(&plugin) {
-            self.plugins.push(plugin);
-        }
-        self.models.extend(node.reads.iter().map(|file| FileStats {
-            node: node.id.clone(),
-            param: file.param.clone(),
-            path: file.path.display().to_string(),
-            version: health.report.get(&format!("{}_version", file.param)).cloned(),
-            hash: file.hash.clone(),
-        }));
+fn add_node(stats: &mut Stats, station: &Station) {
+    let Station { node, health, meter, .. } = station;
+    let mut figures = NodeStats::default();
+    figures.faults = health.faults().map(String::from).collect();
+    figures.status = match station.life {
+        _ if station.is_removed() => Status::Removed,
+        _ if health.has_failed => Status::Failed,
+        Life::Resting(_) => Status::Restarting,
+        _ if !figures.faults.is_empty() => Status::Degraded,
+        _ => Status::Ok,
+    };
+    figures.node_type = node.info.name.clone();
+    figures.plugin = node.library.manifest.name.clone();
+    figures.isolated = node.is_isolated();
+    figures.calls = meter.compute.count();
+    figures.reloads = health.reloads;
+    figures.restarts = health.restarts;
+    figures.delay_s = node.delay_s();
+    figures.queue_us = meter.queue.summary();
+    figures.compute_us = meter.compute.summary();
+    figures.compute_s = meter.compute.total_s();
+    figures.swap_pause_us = meter.swaps.as_ref().map(|swaps| swaps.summary());
+    figures.error = health.last_error.clone();
+    figures.report = health.report.clone();
+    stats.nodes.insert(node.id.clone(), figures);
+
+    let mut plugin = PluginStats::default();
+    plugin.name = node.library.manifest.name.clone();
+    plugin.version = node.library.manifest.version.clone();
+    plugin.hash = node.library.hash.clone();
+    plugin.path = node.library.path.as_ref().map(|path| path.display().to_string());
+    if !stats.plugins.contains(&plugin) {
+        stats.plugins.push(plugin);
+    }
+    for file in &node.reads {
+        let mut model = FileStats::default();
+        model.node = node.id.clone();
+        model.param = file.param.clone();
+        model.path = file.path.display().to_string();
+        model.version = health.report.get(&format!("{}_version", file.param)).cloned();
+        model.hash = file.hash.clone();
+        stats.models.push(model);
     }
 }
 
@@ -126,12 +112,14 @@ fn edges(shared: &Shared) -> Vec<EdgeStats> {
         *dropped.entry((&link.from, &link.to)).or_default() +=
             link.dropped_steps.load(Ordering::Relaxed);
     }
-    let edges = dropped.into_iter().map(|((from, to), dropped_samples)| EdgeStats {
-        from: from.node.clone(),
-        from_port: from.port.clone(),
-        to: to.node.clone(),
-        to_port: to.port.clone(),
-        dropped_samples,
+    let edges = dropped.into_iter().map(|((from, to), dropped_samples)| {
+        let mut edge = EdgeStats::default();
+        edge.from = from.node.clone();
+        edge.from_port = from.port.clone();
+        edge.to = to.node.clone();
+        edge.to_port = to.port.clone();
+        edge.dropped_samples = dropped_samples;
+        edge
     });
     edges.collect()
 }

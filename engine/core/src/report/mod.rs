@@ -2,12 +2,7 @@
 
 mod gather;
 mod meter;
-mod stats;
-mod table;
 mod times;
 
+pub(crate) use gather::gather;
 pub(crate) use meter::Meter;
-pub use stats::{
-    EdgeStats, FileStats, GraphStats, Latency, NodeStats, PathStats, PluginStats, STATS_VERSION,
-    Stats, Status, WarningStats,
-};

@@ -1,6 +1,6 @@
 //! A histogram of lengths of time.
 
-use super::Latency;
+use crate::Latency;
 
 /// Each doubling of a time has `1 << BITS` buckets, which keeps two significant digits.
 const BITS: u32 = 7;
@@ -77,7 +77,7 @@ impl Times {
             });
             micros(bucket.map_or(0, longest_in))
         };
-        Latency { p50: at(50), p99: at(99), max: micros(self.max_ns) }
+        Latency::new(at(50), at(99), micros(self.max_ns))
     }
 }
 
@@ -112,7 +112,7 @@ mod tests {
             let nanos: Vec<u64> = (1..=count).map(|rank| 900 * rank * rank).collect();
             let mut times = Times::default();
             nanos.iter().rev().for_each(|nanos| times.record(*nanos));
-            let Latency { p50, p99, max } = times.summary();
+            let Latency { p50, p99, max, .. } = times.summary();
             for (found, percent) in [(p50, 50), (p99, 99), (max, 100)] {
                 let exact = nanos[(count * percent).div_ceil(100) as usize - 1] as f64 / 1e3;
                 assert!((exact..exact * 1.01).contains(&found), "{found} for {exact}");

@@ -38,7 +38,7 @@ impl Handle {
 
     /// The figures so far.
     pub fn stats(&self) -> Stats {
-        Stats::of(&self.0)
+        crate::report::gather(&self.0)
     }
 
     /// The latest earlier messages, those of lasting events included, and then all new ones. They

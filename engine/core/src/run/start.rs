@@ -128,7 +128,7 @@ fn supervise(shared: &Arc<Shared>) -> Stats {
     let path = stats_path(&shared.settings);
     // A disk that stalls must not stall the watchdog.
     let write_aside = || {
-        let (stats, path) = (Stats::of(shared), path.clone());
+        let (stats, path) = (crate::report::gather(shared), path.clone());
         std::thread::Builder::new().spawn(move || stats.write(&path)).ok()
     };
     let (mut writer, mut written) = (write_aside(), Moment::now());
@@ -157,10 +157,10 @@ fn supervise(shared: &Arc<Shared>) -> Stats {
     shared.ended.get_or_init(Moment::now);
     // Only the last write's failure matters, and it is reported below.
     let _ = writer.map(JoinHandle::join);
-    if let Err(error) = Stats::of(shared).write(&path) {
+    if let Err(error) = crate::report::gather(shared).write(&path) {
         shared.has_failed.store(true, Ordering::Release);
         shared.hub.warn("", cannot_write(&path, &error).message);
     }
     shared.hub.close();
-    Stats::of(shared)
+    crate::report::gather(shared)
 }

@@ -32,6 +32,13 @@ record! {
     }
 }
 
+impl Latency {
+    /// A distribution with this median, 99th percentile and maximum.
+    pub fn new(p50: f64, p99: f64, max: f64) -> Self {
+        Self { p50, p99, max }
+    }
+}
+
 /// How a node is doing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -227,7 +234,7 @@ impl Stats {
     }
 
     /// Replaces the file in one step, so that a reader never finds half of it.
-    pub(crate) fn write(&self, path: &Path) -> std::io::Result<()> {
+    pub fn write(&self, path: &Path) -> std::io::Result<()> {
         let partial = path.with_extension("json.part");
         let written = std::fs::write(&partial, serde_json::to_string_pretty(self)? + "\n");
         written.and_then(|()| std::fs::rename(&partial, path)).inspect_err(|_| {

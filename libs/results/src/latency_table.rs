@@ -1,6 +1,6 @@
 //! The latency table that ends a run.
 
-use super::{Latency, Stats};
+use crate::{Latency, Stats};
 
 fn time(micros: f64) -> String {
     match micros {
