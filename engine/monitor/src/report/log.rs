@@ -1,16 +1,15 @@
-//! Reads a run's events.jsonl.
+//! What the report keeps of a run's events.jsonl.
 
-use std::collections::{BTreeMap, HashMap};
-use std::fs::File;
-use std::io::{self, BufRead, BufReader};
+use std::collections::BTreeMap;
+use std::io;
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
+use saltus_results::LogReader;
+use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::lyapunov::Segments;
 
-const FORMAT_VERSION: u64 = 1;
 /// The kinds that the report keeps in full. Of any other it counts all, and keeps the first ones.
 const CLINICAL: [&str; 9] = [
     "absence",
@@ -25,12 +24,11 @@ const CLINICAL: [&str; 9] = [
 ];
 const KEPT_OF_OTHER_KINDS: usize = 2000;
 
-/// One event.
-#[derive(Deserialize, Serialize)]
+/// One event, as the page gets it.
+#[derive(Serialize)]
 pub(super) struct Line {
     pub kind: String,
     pub onset: f64,
-    #[serde(default)]
     pub duration: f64,
     #[serde(flatten)]
     pub fields: Map<String, Value>,
@@ -48,9 +46,18 @@ impl Line {
     pub fn is_ongoing(&self) -> bool {
         self.fields.get("ongoing") == Some(&Value::Bool(true))
     }
+}
 
-    fn identity(&self) -> String {
-        format!("{:?}", (&self.kind, self.onset, self.fields.get("node"), self.fields.get("key")))
+impl From<saltus_results::Line> for Line {
+    fn from(line: saltus_results::Line) -> Self {
+        let mut fields = line.fields;
+        fields.insert("decided_at".into(), line.decided_at.into());
+        fields.insert("confidence".into(), line.confidence.into());
+        fields.insert("channels".into(), line.channels.into());
+        fields.insert("node".into(), line.node.into());
+        fields.extend((!line.key.is_empty()).then(|| ("key".into(), line.key.into())));
+        fields.extend(line.ongoing.then(|| ("ongoing".into(), true.into())));
+        Self { kind: line.kind, onset: line.onset, duration: line.duration, fields }
     }
 }
 
@@ -68,31 +75,19 @@ pub(super) struct Log {
 
 impl Log {
     pub fn read(path: &Path) -> io::Result<Self> {
-        let (mut log, mut open) = (Self::default(), HashMap::new());
-        for (index, bytes) in BufReader::new(File::open(path)?).split(b'\n').enumerate() {
-            let bytes = bytes?;
-            let Ok(mut line) = serde_json::from_slice::<Line>(&bytes) else {
-                log.unreadable.extend((!bytes.trim_ascii().is_empty()).then_some(index + 1));
+        let mut log = Self::default();
+        for entry in LogReader::open(path)? {
+            let entry = entry?;
+            let Ok(line) = entry.line.map(Line::from) else {
+                log.unreadable.push(entry.number);
                 continue;
             };
-            let version = line.fields.shift_remove("format_version");
-            if let Some(version) = version.filter(|version| *version != FORMAT_VERSION) {
-                let cause = format!("its format version {version} is unknown to this program");
-                return Err(io::Error::other(cause));
-            }
             log.reach_s = log.reach_s.max(line.end());
-            // A killed run can leave an event's last word on a second line.
-            if let Some(first) = (!open.is_empty()).then(|| open.remove(&line.identity())).flatten()
-            {
-                log.events[first] = line;
-                continue;
-            }
             let count = log.counts.entry(line.kind.clone()).or_default();
             *count += 1;
             if line.kind == "lyapunov_segment" {
                 log.segments.add(&line);
             } else if *count <= KEPT_OF_OTHER_KINDS || CLINICAL.contains(&&*line.kind) {
-                open.extend(line.is_ongoing().then(|| (line.identity(), log.events.len())));
                 log.events.push(line);
             }
         }

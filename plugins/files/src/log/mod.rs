@@ -1,20 +1,16 @@
 //! The `event_log` node.
 
-mod journal;
-mod line;
-mod settle;
-mod szcore;
-
 use std::io::{self, Write};
+use std::path::PathBuf;
 
-use saltus_edf::{DateTime, Draft};
+use saltus_edf::DateTime;
+use saltus_results::{Backlog, Line, Location, LogWriter, replace_file, seizure_table};
 use saltus_sdk::OpenEvents;
 use saltus_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use journal::{Backlog, Journal};
-use line::Line;
-use settle::Settled;
+/// How often a paced run looks after the file while there are no events.
+const CHECK_S: f64 = 1.0;
 
 params! {
     pub struct Params {
@@ -24,9 +20,20 @@ params! {
         /// The table of seizures in SzCORE's form, written when the run ends.
         #[param(default = "events.tsv")]
         table: OutputFile,
-        /// The kinds of event that are seizures; `absence` if left out.
+        /// The kinds of event that are seizures. If left out, those that their nodes call so, such
+        /// as `absence`.
         #[param(tunable)]
         seizures: Vec<String>,
+    }
+}
+
+impl Params {
+    fn is_seizure(&self, line: &Line) -> bool {
+        if self.seizures.is_empty() {
+            line.is_seizure()
+        } else {
+            self.seizures.contains(&line.kind)
+        }
     }
 }
 
@@ -35,6 +42,9 @@ pub struct State {
     backlog: Backlog,
     open: OpenEvents,
     is_failing: bool,
+    /// Where the log and the table were at the last reload, since their folders may be renamed.
+    #[serde(default)]
+    paths: Option<[PathBuf; 2]>,
 }
 
 /// Logs events.
@@ -42,7 +52,9 @@ pub struct EventLog {
     params: Params,
     start: Option<DateTime>,
     is_paced: bool,
-    journal: Option<Journal>,
+    log: LogWriter,
+    table: Location,
+    check_at: Time,
 }
 
 impl Node for EventLog {
@@ -61,23 +73,28 @@ impl Node for EventLog {
         .timeout_s(60.0)
     }
 
-    fn new(mut params: Params, setup: &mut Setup) -> Result<(Self, State)> {
-        if params.seizures.is_empty() {
-            params.seizures.push("absence".into());
-        }
+    fn new(params: Params, setup: &mut Setup) -> Result<(Self, State)> {
+        setup.purpose(Purpose::Log);
+        setup.seizures(&params.seizures);
         let start = setup.connections("events").find_map(|connection| connection.spec.start);
         let is_paced = setup.run().is_paced() || setup.run().live;
-        Ok((Self { params, start, is_paced, journal: None }, State::default()))
+        let (log, table) = (LogWriter::new(&params.path), Location::new(&params.table));
+        Ok((Self { params, start, is_paced, log, table, check_at: Time::ZERO }, State::default()))
     }
 
     fn start(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
+        if let Some([log, table]) = &state.paths {
+            self.log = LogWriter::new(log);
+            self.table = Location::new(table);
+        }
         self.write(state, io);
         Ok(())
     }
 
     fn process(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
         take_events(state, io);
-        if !state.backlog.waiting.is_empty() {
+        if state.backlog.waiting().next().is_some() || self.is_paced && io.until() >= self.check_at
+        {
             self.write(state, io);
         }
         Ok(())
@@ -86,37 +103,62 @@ impl Node for EventLog {
     fn finish(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
         take_events(state, io);
         self.write(state, io);
-        // Closing the journal frees its reserve for the files below.
-        self.journal = None;
-        if let Err(error) = self.settle(state, io.until()) {
+        let write_table = |seizures: &[Line]| {
+            let text = seizure_table(seizures, self.start, io.until().seconds());
+            // A table that exists is this run's own, from a log that a changed graph replaced.
+            replace_file(self.table.restore_folder()?, |file| file.write_all(text.as_bytes()))
+                .map(drop)
+        };
+        let is_seizure = |line: &Line| self.params.is_seizure(line);
+        let outcome = self.log.finish(&mut state.backlog, io.until(), is_seizure, write_table);
+        tell_of_mishaps(state, io);
+        if let Err(error) = outcome {
             io.fail(format!("the event log could not be finished: {error}"), io.until());
         }
-        if state.backlog.dropped > 0 {
-            io.report("events_not_logged", state.backlog.dropped);
+        if state.backlog.dropped() > 0 {
+            io.report("events_not_logged", state.backlog.dropped());
         }
         Ok(())
     }
 
-    fn suspend(&mut self, _: &mut State) -> Result<()> {
-        self.journal = None;
+    fn suspend(&mut self, state: &mut State) -> Result<()> {
+        // The successor meets the same trouble, and can tell of it.
+        let _ = self.log.close(&mut state.backlog);
+        state.paths = Some([self.log.path().into(), self.table.follow().into()]);
         Ok(())
     }
 }
 
 fn take_events(state: &mut State, io: &Io) {
     for mut event in io.events("events") {
+        let is_late_end = !event.is_first() && !state.open.iter().any(|e| e.is_same_as(&event));
         state.open.note(&mut event);
-        state.backlog.push(Line::of(event));
+        if is_late_end {
+            state.backlog.push_late_end(Line::of(event));
+        } else {
+            state.backlog.push(Line::of(event));
+        }
+    }
+}
+
+/// Each is a fault that is over as soon as it is found.
+fn tell_of_mishaps(state: &mut State, io: &mut Io) {
+    for mishap in state.backlog.take_mishaps() {
+        io.fail(mishap, io.until());
+        io.recovered(io.until());
+        state.is_failing = false;
     }
 }
 
 impl EventLog {
     /// A failure does not end the node: its lines wait, and are written once there is room.
     fn write(&mut self, state: &mut State, io: &mut Io) {
+        self.check_at = io.until() + Time::from_seconds(CHECK_S);
         let outcome = self.write_waiting(&mut state.backlog);
+        tell_of_mishaps(state, io);
         match (std::mem::replace(&mut state.is_failing, outcome.is_err()), outcome) {
             (false, Err(error)) => {
-                let path = self.params.path.display();
+                let path = self.log.path().display();
                 io.fail(
                     format!("events are not being logged: cannot write {path}: {error}"),
                     io.until(),
@@ -128,28 +170,10 @@ impl EventLog {
     }
 
     fn write_waiting(&mut self, backlog: &mut Backlog) -> io::Result<()> {
-        let journal = match &mut self.journal {
-            Some(journal) => journal,
-            closed => closed.insert(Journal::open(&self.params.path)?),
-        };
         // A sync can take seconds on a busy disk, so only what a clinician needs waits for one.
-        let matters =
-            |line: &Line| line.kind == "fault" || self.params.seizures.contains(&line.kind);
-        let must_sync = self.is_paced && backlog.waiting.iter().any(matters);
-        journal.restore(&self.params.path)?;
-        journal.write(backlog)?;
-        if must_sync { journal.sync() } else { Ok(()) }
-    }
-
-    fn settle(&self, state: &mut State, end: Time) -> io::Result<()> {
-        let Params { path, table, seizures } = &self.params;
-        let is_seizure = |line: &Line| seizures.contains(&line.kind);
-        let settled = Settled::read(path, state.backlog.waiting.drain(..), end, is_seizure)?;
-        let mut draft = Draft::new(table)?;
-        let text = szcore::table(&settled.chosen, self.start, end.seconds());
-        draft.file().write_all(text.as_bytes())?;
-        // A table that exists is this run's own, from a log that a changed graph replaced.
-        let published = draft.replace();
-        settled.write(path).and(published.map(drop))
+        let matters = |line: &Line| line.kind == "fault" || self.params.is_seizure(line);
+        let must_sync = self.is_paced && backlog.waiting().any(matters);
+        self.log.write(backlog)?;
+        if must_sync { self.log.sync() } else { Ok(()) }
     }
 }

@@ -1,16 +1,15 @@
 //! events.tsv: the seizures, in the form of the SzCORE benchmark.
 
-use saltus_edf::DateTime;
-use saltus_sdk::serde_json::Value;
+use saltus_sdk::jiff::civil::DateTime;
 
-use super::line::Line;
+use crate::Line;
 
 const COLUMNS: &str =
     "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration";
 const UNKNOWN: &str = "n/a";
 
-/// The table. It has one more column, `patient`, if the seizures say whose they are.
-pub fn table(seizures: &[Line], start: Option<DateTime>, duration_s: f64) -> String {
+/// The text of events.tsv. It has one more column, `patient`, if the seizures say whose they are.
+pub fn seizure_table(seizures: &[Line], start: Option<DateTime>, duration_s: f64) -> String {
     let start =
         start.map_or(UNKNOWN.into(), |start| start.strftime("%Y-%m-%d %H:%M:%S").to_string());
     let has_patients = seizures.iter().any(|line| line.fields.contains_key("patient"));
@@ -29,11 +28,7 @@ pub fn table(seizures: &[Line], start: Option<DateTime>, duration_s: f64) -> Str
             start.clone(),
             duration_s.to_string(),
         ];
-        cells.extend(has_patients.then(|| match line.fields.get("patient") {
-            Some(Value::String(name)) => text_cell(name),
-            Some(other) => text_cell(&other.to_string()),
-            None => UNKNOWN.into(),
-        }));
+        cells.extend(has_patients.then(|| text_cell(&line.patient().unwrap_or_default())));
         table += &(cells.join("\t") + "\n");
     }
     table

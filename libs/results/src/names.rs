@@ -1,0 +1,14 @@
+//! The names of the files in a run's folder, unless the graph gives others.
+
+/// Every event, one JSON object a line.
+pub const LOG: &str = "events.jsonl";
+/// The seizures, in the form of the SzCORE benchmark.
+pub const SEIZURES: &str = "events.tsv";
+/// The seizures as a reviewer left them, in the form of [`SEIZURES`].
+pub const REVIEWED: &str = "reviewed.tsv";
+/// The first file of the recording.
+pub const RECORDING: &str = "recording.edf";
+/// The run's [`Stats`](crate::Stats).
+pub const STATS: &str = "stats.json";
+/// What `saltus report` writes.
+pub const REPORT: &str = "report.html";
