@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::process::Stdio;
 
-use saltus_test_support::{Running, Value, json, peer_command, wait_for};
+use saltus_test_support::{Running, Value, Workspace, json, peer_command, wait_for};
 
 pub struct Browser {
     peer: Running,
@@ -16,6 +16,11 @@ impl Browser {
         let mut browser = Self { peer, asked: 0 };
         browser.go(address);
         browser
+    }
+
+    /// A browser that is ready before a run starts, since Chromium can take long.
+    pub fn blank(work: &Workspace) -> Self {
+        Self::open(&format!("file://{}", work.write("blank.html", "").display()))
     }
 
     pub fn go(&mut self, address: &str) {

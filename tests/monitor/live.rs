@@ -6,10 +6,8 @@ use saltus_test_support::{Running, Workspace, json, library};
 use crate::browser::{Browser, assert_spike, trace_rows};
 use crate::served::{MARKUP, Served, annotations, patient, write_spikes};
 
-/// A page that is ready before the run starts, since Chromium can take long.
 fn watch(work: &Workspace, graph: &str, options: &[&str]) -> (Browser, Served) {
-    let blank = work.write("blank.html", "");
-    let mut browser = Browser::open(&format!("file://{}", blank.display()));
+    let mut browser = Browser::blank(work);
     let served = Served::start(work, graph, options);
     browser.go(&served.link);
     (browser, served)

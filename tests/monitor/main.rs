@@ -2,6 +2,8 @@
 
 mod access;
 mod browser;
+#[cfg(target_os = "linux")]
+mod flood;
 mod live;
 mod report;
 mod served;

@@ -1,11 +1,12 @@
 //! The live page for the technician, and the report for the doctor.
 //!
-//! Both are drawn in the browser, by the plain scripts under web/.
+//! Both are drawn in the browser, by the modules under web/.
 
 mod channels;
 mod live;
 mod page;
 mod report;
+mod server;
 
 pub use live::Monitor;
 pub use report::Report;

@@ -7,20 +7,19 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use axum::extract::ws::{Message, WebSocket};
+use axum::extract::ws::Message;
 use saltus_engine::{Chunk, Plan, PlannedNode, PortId, Receiver};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tokio::time::{MissedTickBehavior, interval, timeout};
+use tokio::time::{MissedTickBehavior, interval};
 
 use super::ledger::RESPONSE_WINDOW;
 use super::thinning::Thinning;
 use super::watch::Watch;
+use crate::server::Socket;
 
 const TICK: Duration = Duration::from_millis(40);
 const STATUS_EVERY: Duration = Duration::from_millis(500);
-/// A page that takes nothing for this long is dropped. It reconnects when it wakes.
-const STUCK_AFTER: Duration = Duration::from_secs(10);
 const MOST_VIEWS: usize = 16;
 /// Of a greater backlog only the end is sent. The page shows the rest as not received.
 const MOST_VALUES_A_TICK: usize = 1 << 20;
@@ -169,24 +168,20 @@ impl Viewer {
 }
 
 /// Serves a page until it leaves or sticks, or the run ends.
-pub(super) async fn serve(mut socket: WebSocket, watch: &Watch) {
+pub(super) async fn serve(mut socket: Socket, watch: &Watch) {
     let (mut viewer, mut ticks) = (Viewer::default(), interval(TICK));
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
         tokio::select! {
-            received = socket.recv() => match received {
-                Some(Ok(Message::Text(wishes))) => match serde_json::from_str(&wishes) {
-                    Ok(wishes) => viewer.show(wishes),
-                    Err(_) => return,
-                },
-                Some(Ok(_)) => {}
+            received = socket.receive() => match received.map(|text| serde_json::from_str(&text)) {
+                Some(Ok(wishes)) => viewer.show(wishes),
                 Some(Err(_)) | None => return,
             },
             _ = ticks.tick() => {
                 let has_ended = watch.has_ended();
                 let farewell = has_ended.then_some(Message::Close(None));
                 for message in viewer.news(watch, has_ended).into_iter().chain(farewell) {
-                    if !matches!(timeout(STUCK_AFTER, socket.send(message)).await, Ok(Ok(()))) {
+                    if socket.send(message).await.is_err() {
                         return;
                     }
                 }
