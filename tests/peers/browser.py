@@ -2,6 +2,7 @@
 
 A command is `[name, arguments...]`. An answer is `{"value": ..., "errors": [...]}`, with the
 script errors so far and any request for something other than the page's own server or file.
+A script that is evaluated sees all that the page's modules export.
 """
 
 import json
@@ -20,6 +21,8 @@ FLAGS = [
     "--disable-sync",
 ]
 
+EXPORTS = "Object.assign({}, ...Object.values(typeof MODULES === 'object' ? MODULES : {}))"
+
 
 def main():
     with sync_playwright() as playwright:
@@ -36,7 +39,12 @@ def main():
         page.on("request", note_request)
         commands = {
             "open": lambda url: page.goto(url).ok,
-            "evaluate": page.evaluate,
+            "evaluate": lambda script: page.evaluate(f"with ({EXPORTS}) {{ {script}\n}}"),
+            "resize": lambda width, height: page.set_viewport_size(
+                {"width": width, "height": height}
+            ),
+            "type": page.keyboard.type,
+            "focus": page.focus,
             "click": page.click,
             "select": page.select_option,
             "press": page.keyboard.press,

@@ -6,6 +6,7 @@ mod channels;
 mod live;
 mod page;
 mod report;
+mod script;
 mod server;
 
 pub use live::Monitor;

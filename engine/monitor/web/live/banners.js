@@ -1,5 +1,9 @@
 // The strip of banners, which always says what state the monitoring is in.
 
+import { byId, h, refill, setText } from "../shared/dom.js";
+import { duration, isPartlySeen, isSeizureDetector, nameEvent } from "../shared/words.js";
+import { eventsOf, isSeizure, pageTime, patientName, position, run } from "./run.js";
+
 /** A seizure stays in the strip for this long after its end, for whoever had looked away. */
 const LINGER_S = 30;
 
@@ -66,7 +70,7 @@ function faultBanners() {
 
 const isMute = (node) => node.status !== "removed" && node.report?.mute === true;
 
-function calmBanner() {
+export function calmBanner() {
   const seizures = eventsOf(...run.plan.seizure_kinds);
   const last = seizures.length && `Last seizure at ${run.clock.time(seizures.at(-1).onset)}`;
   if (!run.plan.nodes.some(isSeizureDetector)) {
@@ -100,7 +104,7 @@ function currentBanners(isPaused) {
   return isPaused ? [...banners, ["paused", "PAUSED", "Traces are not live"]] : banners;
 }
 
-function showBanners(isPaused) {
+export function showBanners(isPaused) {
   const banners = currentBanners(isPaused);
   const strip = byId("banners");
   refill(

@@ -1,8 +1,12 @@
 // The list of events, newest first, each with its time on the clock.
 
+import { byId, h, refill, setText } from "../shared/dom.js";
+import { detailEvent, duration, nameEvent, plural } from "../shared/words.js";
+import { DENSE_KINDS, patientName, run } from "./run.js";
+
 const LISTED_EVENTS = 200;
 
-function showEvents(goTo) {
+export function showEvents(goTo) {
   const events = [...run.events.values()].filter((event) => !DENSE_KINDS.includes(event.kind));
   const listed = events.sort((a, b) => b.onset - a.onset || b.id - a.id).slice(0, LISTED_EVENTS);
   const rows = listed.map((event) => {

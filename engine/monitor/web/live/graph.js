@@ -1,5 +1,9 @@
 // The graph, drawn from the top down with each node's figures, and its reloads and warnings.
 
+import { byId, fill, h, refill, setText, table } from "../shared/dom.js";
+import { dropsInto, latency, microseconds, pathTable } from "../shared/words.js";
+import { allPorts, eventsOf, run } from "./run.js";
+
 const NODE_BOX = { width: 236, height: 58, gapX: 28, gapY: 18 };
 const STATUS_TONES = { ok: "good", degraded: "fault", restarting: "fault", failed: "seizure" };
 
@@ -39,7 +43,7 @@ function edgePath(from, to) {
   return `${start} H${gutter} V${to.y + height / 2} H${to.x} m-6 -4 l6 4 l-6 4`;
 }
 
-class GraphView {
+export class GraphView {
   /** `view` is given the port of a node that is clicked. */
   constructor(view) {
     Object.assign(this, { view, boxes: new Map(), edges: [] });

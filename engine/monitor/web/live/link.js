@@ -1,5 +1,7 @@
 // The connection to the engine. src/live/viewer.rs describes its messages.
 
+import { pageTime, run } from "./run.js";
+
 /** The engine speaks twice a second. One that has hung does not close its socket. */
 const LINK_SILENCE_S = 3;
 /** How far the two machines' clocks may part between two messages. */
@@ -7,7 +9,7 @@ const CLOCK_DRIFT_S = 0.0005;
 const RECONNECT_S = 1;
 const GAP_CAUSES = [null, "Signal lost", "Dropped", "Warming up", "Node down"];
 
-class Link {
+export class Link {
   /** `listener` has `opened()`, `news(json)` and `steps(view, index, steps, values, cause)`. */
   constructor(listener) {
     this.listener = listener;

@@ -1,5 +1,14 @@
 // Joins the parts of the live page.
 
+import { byId, setText } from "../shared/dom.js";
+import { showBanners } from "./banners.js";
+import { showEvents } from "./events.js";
+import { GraphView } from "./graph.js";
+import { Link } from "./link.js";
+import { Responses } from "./responses.js";
+import { allPatients, noteEvents, noteStatus, position, run } from "./run.js";
+import { Viewer } from "./viewer.js";
+
 const REFRESH_MS = 250;
 
 const viewer = new Viewer((views) => link.send(views));

@@ -1,16 +1,25 @@
 // The view of one port: traces for a signal, a heat map for frames, lanes for events.
 
+import { h, offer, refill, setText } from "../shared/dom.js";
+import { drawHeat } from "../shared/heat.js";
+import { applyMontage } from "../shared/montage.js";
+import { INK, Plot, TONES, markOf } from "../shared/plot.js";
+import { Series } from "../shared/series.js";
+import { drawTraces } from "../shared/traces.js";
+import { concerns, duration, identity } from "../shared/words.js";
+import { DENSE_KINDS, allPorts, isSeizure, pageTime, patientName, position, run } from "./run.js";
+
 /** How far one can page back, unless that takes more than so many values. */
 const HISTORY_S = 300;
 const HISTORY_VALUES = 8e6;
 const TRACES_A_PAGE = 32;
-const POWER_ROLES = ["spectrogram", "spectra", "wavelet"];
+export const POWER_ROLES = ["spectrogram", "spectra", "wavelet"];
 /** A stream that has sent nothing for this long is stamped. */
 const STALE_S = 3;
 
 let viewCount = 0;
 
-class Pane {
+export class Pane {
   /** `viewer` is told when the port changes, and adds and closes panes. */
   constructor(port, viewer) {
     this.parts = {

@@ -1,5 +1,9 @@
 // The test of consciousness: after a prompt, records whether the patient responded.
 
+import { byId, h, refill, setText } from "../shared/dom.js";
+import { concerns, detailEvent, nameEvent } from "../shared/words.js";
+import { allPatients, eventsOf, pageTime, patientName, run } from "./run.js";
+
 /** One patient's question and buttons. They stay in place, whatever happens at other beds. */
 class Bed {
   constructor(patient, respond) {
@@ -56,7 +60,7 @@ class Bed {
   }
 }
 
-class Responses {
+export class Responses {
   constructor(respond) {
     Object.assign(this, { respond, beds: [] });
   }

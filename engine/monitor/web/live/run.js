@@ -1,11 +1,13 @@
 // What the page knows of the run.
 
+import { Clock } from "../shared/words.js";
+
 /** Ended events of one kind that the page keeps, as the server does. */
 const KEPT_PER_KIND = 1000;
 /** These are too many to list or mark. The view of their port shows them. */
-const DENSE_KINDS = ["lyapunov_segment", "lyapunov_skipped"];
+export const DENSE_KINDS = ["lyapunov_segment", "lyapunov_skipped"];
 
-const run = {
+export const run = {
   /** `connecting`, `open`, `lost` or `ended`. */
   link: "connecting",
   plan: { nodes: [], seizure_kinds: [] },
@@ -15,15 +17,15 @@ const run = {
   events: new Map(),
 };
 
-const pageTime = () => performance.now() / 1000;
-const position = () => run.status?.stats.signal_s ?? 0;
-const eventsOf = (...kinds) =>
+export const pageTime = () => performance.now() / 1000;
+export const position = () => run.status?.stats.signal_s ?? 0;
+export const eventsOf = (...kinds) =>
   [...run.events.values()].filter((event) => kinds.includes(event.kind));
-const isSeizure = (event) => run.plan.seizure_kinds.includes(event.kind);
-const patientName = (patient) => (patient == null ? "" : `Patient ${patient}`);
+export const isSeizure = (event) => run.plan.seizure_kinds.includes(event.kind);
+export const patientName = (patient) => (patient == null ? "" : `Patient ${patient}`);
 
 /** Every output of the graph, each with its `node` and its `name`. */
-function allPorts() {
+export function allPorts() {
   return run.plan.nodes.flatMap(({ id, outputs }) =>
     outputs.map((port) => ({
       ...port,
@@ -34,13 +36,13 @@ function allPorts() {
 }
 
 /** The patients of a ward; none otherwise. */
-function allPatients() {
+export function allPatients() {
   return [...new Set(allPorts().map((port) => port.patient))]
     .filter((patient) => patient != null)
     .sort();
 }
 
-function noteEvents(events) {
+export function noteEvents(events) {
   for (const event of events)
     run.events.set(event.id, { ...event, heard: pageTime() - event.age_s });
   for (const kind of new Set(events.map((event) => event.kind))) {
@@ -49,7 +51,7 @@ function noteEvents(events) {
   }
 }
 
-function noteStatus(status) {
+export function noteStatus(status) {
   run.status = status;
   run.clock = new Clock(status.stats.start);
   run.link = status.ended ? "ended" : "open";

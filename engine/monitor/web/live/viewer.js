@@ -1,5 +1,10 @@
 // The panes, and the controls that they share.
 
+import { byId, fill, setText } from "../shared/dom.js";
+import { READING_CONTROLS, SENSITIVITIES, controlMenus, inUnit } from "../shared/traces.js";
+import { POWER_ROLES, Pane } from "./pane.js";
+import { allPatients, allPorts, position, run } from "./run.js";
+
 const MOST_PANES = 16;
 const PAGE_CONTROL = ["Page", inUnit("s", [2, 5, 10, 15, 20, 30, 60, 120]), 10];
 
@@ -19,7 +24,7 @@ function firstPorts() {
   return [signalOf(null) ?? ports[0], picture ?? map].filter(Boolean);
 }
 
-class Viewer {
+export class Viewer {
   /** `subscribe` is given the views whenever they change. */
   constructor(subscribe) {
     Object.assign(this, { subscribe, panes: [], settings: {}, pausedAt_s: null });

@@ -1,9 +1,16 @@
 // Seizures and other findings: their list, and each one's EEG with its prompt and response.
 
+import { h, table } from "../shared/dom.js";
+import { applyMontage } from "../shared/montage.js";
+import { READING_CONTROLS, controlMenus, drawTraces } from "../shared/traces.js";
+import { concerns, detailEvent, duration, nameEvent } from "../shared/words.js";
+import { embedded, lengthOf, markFor, moment, overviews, patients, run, unpack } from "./data.js";
+import { lazyFigure, pictureFigures, repaint } from "./figures.js";
+
 /** The automatic scale fits the discharge, where a live page leaves room for one. */
 const reading = { headroom: 1 };
 
-const episodes = run.episodes.map((episode, number) => {
+export const episodes = run.episodes.map((episode, number) => {
   const [event, prompt, response] = ["event", "prompt", "response"].map(
     (part) => run.events[episode[part]],
   );
@@ -114,7 +121,7 @@ function episodeCard(episode) {
   );
 }
 
-function episodeSections() {
+export function episodeSections() {
   if (!episodes.length) return [];
   const hasEeg = run.recordings.length > 0;
   return [

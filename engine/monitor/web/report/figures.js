@@ -1,5 +1,11 @@
 // Figures are drawn only while they are near the screen, so that hundreds open at once.
 
+import { h } from "../shared/dom.js";
+import { drawHeat, heatRange, heightOn } from "../shared/heat.js";
+import { INK, Plot, TONES } from "../shared/plot.js";
+import { unitName } from "../shared/words.js";
+import { clock, eventsOf, markFor, overviews, run, seizures, unpack } from "./data.js";
+
 /** With more figures than this, they are printed at the screen's resolution to spare memory. */
 const MOST_FINE_FIGURES = 80;
 /** As in page.css. It keeps µV/mm true on paper. */
@@ -30,7 +36,7 @@ const figureWatcher = new IntersectionObserver(
 );
 
 /** `draw` is given a function that makes its `Plot`, and returns the caption. */
-function lazyFigure(height, draw) {
+export function lazyFigure(height, draw) {
   const [canvas, caption] = [h("canvas", { role: "img", width: 0 }), h("figcaption")];
   canvas.style.height = `${height}px`;
   figures.set(canvas, { draw, caption });
@@ -38,7 +44,7 @@ function lazyFigure(height, draw) {
   return h("figure", canvas, caption);
 }
 
-function repaint() {
+export function repaint() {
   if (!isPrinting) nearFigures.forEach((canvas) => paint(canvas));
 }
 
@@ -91,7 +97,7 @@ function drawRestarts(plot) {
  * A figure for each of the run's pictures, with the skeleton laid over the spectrogram.
  * `seriesOf(number)` gives a picture's values from `from_s` to `to_s`.
  */
-function pictureFigures(from_s, to_s, seriesOf) {
+export function pictureFigures(from_s, to_s, seriesOf) {
   const numbersOf = (role) =>
     overviews.flatMap(({ layout }, at) => (layout.role === role && !layout.mixed ? [at] : []));
   const skeletons = numbersOf("spectrogram").length ? numbersOf("skeleton") : [];
@@ -113,7 +119,7 @@ function pictureFigures(from_s, to_s, seriesOf) {
   return overviews.map((_, number) => !skeletons.includes(number) && lazyFigure(260, draw(number)));
 }
 
-function lyapunovFigure({ labels, lambda, flags, flagged_share }) {
+export function lyapunovFigure({ labels, lambda, flags, flagged_share }) {
   return lazyFigure(48 + Math.min(900, Math.max(60, 28 * labels.length)), (plotOf) => {
     const plot = plotOf({ from_s: 0, to_s: run.length_s });
     plot.grid();

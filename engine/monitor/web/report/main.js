@@ -1,5 +1,13 @@
 // Puts the report together, in the order in which it is read.
 
+import { byId, fill, h } from "../shared/dom.js";
+import { identity } from "../shared/words.js";
+import { clock, overviews, patients, run } from "./data.js";
+import { episodeSections } from "./episodes.js";
+import { lyapunovFigure, pictureFigures } from "./figures.js";
+import { heading, notices, timeline, totals, wardTable } from "./summary.js";
+import { latencySection, otherEventsSection, outageSection, versionSection } from "./technical.js";
+
 const wholeRun = [
   run.lyapunov && lyapunovFigure(run.lyapunov),
   pictureFigures(0, run.length_s, (number) => overviews[number].series),

@@ -1,10 +1,24 @@
 // The top of the report: what was recorded, the totals and the timeline.
 
+import { h, table } from "../shared/dom.js";
+import { INK, TONES } from "../shared/plot.js";
+import {
+  concerns,
+  duration,
+  figure,
+  identity,
+  isSeizureDetector,
+  nameEvent,
+  plural,
+} from "../shared/words.js";
+import { clock, covered_s, eventsOf, markFor, patients, run, seizures } from "./data.js";
+import { lazyFigure } from "./figures.js";
+
 const nodes = Object.values(run.stats?.nodes ?? {});
 const hasDetector = seizures.length > 0 || nodes.some(isSeizureDetector);
-const outages = eventsOf("gap", "fault");
+export const outages = eventsOf("gap", "fault");
 
-function heading() {
+export function heading() {
   const { stats, recordings } = run;
   const isSimulated = nodes.some((node) => node.type === "simulated_amplifier");
   const patient = !patients.length && identity(recordings[0]?.patient);
@@ -47,7 +61,7 @@ function doubts() {
 }
 
 /** What the reader must know before trusting the totals. */
-function notices() {
+export function notices() {
   const faults = eventsOf("fault");
   const detectors = nodes.filter(isSeizureDetector);
   const texts = [
@@ -91,7 +105,7 @@ function responseTally(patient) {
   };
 }
 
-function totals() {
+export function totals() {
   const tile = (tone, name, value, detail) =>
     h(`.tile.${tone}`, h("small", name), h("b", value), h("small", detail));
   const longest_s = seizures.reduce((most, seizure) => Math.max(most, seizure.duration), 0);
@@ -141,7 +155,7 @@ function totals() {
   );
 }
 
-function wardTable() {
+export function wardTable() {
   const row = (patient) => {
     const own = seizures.filter((seizure) => seizure.patient === patient);
     return [
@@ -157,7 +171,7 @@ function wardTable() {
   );
 }
 
-function timeline() {
+export function timeline() {
   const seizureLanes = patients.length
     ? patients.map((patient) => [
         `Patient ${patient}`,

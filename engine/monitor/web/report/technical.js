@@ -1,5 +1,19 @@
 // The end of the report: gaps, faults, other events, latencies and the versions that ran.
 
+import { h, table } from "../shared/dom.js";
+import {
+  detailEvent,
+  dropsInto,
+  latency,
+  microseconds,
+  nameEvent,
+  pathTable,
+  plural,
+} from "../shared/words.js";
+import { eventsOf, lengthOf, moment, run } from "./data.js";
+import { episodes } from "./episodes.js";
+import { outages } from "./summary.js";
+
 /** A longer list is cut. The log has all of it. */
 const LISTED_EVENTS = 300;
 
@@ -25,7 +39,7 @@ function eventTable(events, total = events.length) {
   ];
 }
 
-function outageSection() {
+export function outageSection() {
   return h(
     "section",
     h("h2", "Gaps and faults"),
@@ -33,7 +47,7 @@ function outageSection() {
   );
 }
 
-function otherEventsSection() {
+export function otherEventsSection() {
   const shown = new Set(
     episodes.flatMap(({ event, prompt, response }) => [event, prompt, response]),
   );
@@ -47,7 +61,7 @@ function otherEventsSection() {
   );
 }
 
-function latencySection(stats) {
+export function latencySection(stats) {
   const row = ([id, node]) => [
     id,
     node.type,
@@ -74,7 +88,7 @@ function latencySection(stats) {
   );
 }
 
-function versionSection(stats) {
+export function versionSection(stats) {
   const hash = (text) => h("span.hash", text);
   const fileName = (path) => path.split("/").at(-1);
   const files = new Map(stats.models.map((file) => [file.hash, file]));

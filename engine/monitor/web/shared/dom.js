@@ -1,9 +1,9 @@
 // Builds elements. Strings only ever become text nodes, so no label can turn into markup.
 
-const byId = (id) => document.getElementById(id);
+export const byId = (id) => document.getElementById(id);
 
 /** `h("td.number", {title}, "5")`. Children that are null or false are left out. */
-function h(selector, ...children) {
+export function h(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
   const element = document.createElement(tag || "div");
   element.classList.add(...classes.filter(Boolean));
@@ -11,25 +11,25 @@ function h(selector, ...children) {
   return fill(element, ...children);
 }
 
-function fill(element, ...children) {
+export function fill(element, ...children) {
   element.replaceChildren(...children.flat(Infinity).filter((child) => child || child === 0));
   return element;
 }
 
 /** Leaves equal text alone, so that a screen reader does not repeat it. */
-function setText(element, text) {
+export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
 /** Fills `element` only when `content`, which `build` depends on, has changed. */
-function refill(element, content, build) {
+export function refill(element, content, build) {
   const key = JSON.stringify(content);
   if (element.filledFrom !== key) fill(element, build(content));
   element.filledFrom = key;
 }
 
 /** A heading that starts with `#` makes a column of numbers. */
-function table(headings, rows) {
+export function table(headings, rows) {
   const cell = (tag, column, content) =>
     h(headings[column].startsWith("#") ? `${tag}.number` : tag, content);
   const head = h(
@@ -46,7 +46,7 @@ function table(headings, rows) {
 }
 
 /** Gives a `select` the options `[value, text]`, and picks `chosen`. */
-function offer(select, options, chosen) {
+export function offer(select, options, chosen) {
   fill(
     select,
     options.map(([value, text]) => h("option", { value }, text)),

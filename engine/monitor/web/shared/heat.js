@@ -1,5 +1,11 @@
 // Draws spectra and scores as heat maps.
 
+import { h } from "./dom.js";
+import { INK } from "./plot.js";
+import { quantiles } from "./series.js";
+import { roundUp } from "./traces.js";
+import { figure, unitName } from "./words.js";
+
 /** From dark blue to pale yellow. Lightness rises all the way, so it also reads in grey. */
 const HEAT_STOPS = [
   [16, 20, 56],
@@ -18,14 +24,14 @@ const HEAT_COLOURS = Array.from({ length: 256 }, (_, level) => {
 });
 
 /** The values that the ends of the colour scale stand for. */
-function heatRange(values, layout) {
+export function heatRange(values, layout) {
   if (layout.role === "scores") return [0, 1];
   const [low, high] = quantiles(values, [0.02, layout.decibels ? 0.998 : 0.98]);
   return layout.decibels ? [Math.ceil(high) - HEAT_RANGE_DB, Math.ceil(high)] : [low, high];
 }
 
 /** The height of a coordinate on an axis whose rows are equally high but need not be evenly spaced. */
-function heightOn(plot, { values }, coordinate) {
+export function heightOn(plot, { values }, coordinate) {
   const above = values.findIndex((value) => value >= coordinate);
   const next = Math.max(1, above < 0 ? values.length - 1 : above);
   const row = next - (values[next] - coordinate) / (values[next] - values[next - 1]);
@@ -67,7 +73,7 @@ function drawColourBar(plot, [low, high], unit) {
  * Draws `series` with the rows that `layout` names: `labels` from the top, or an `axis` from the
  * bottom. A pixel shows the highest value that falls into it. Gives the colour scale's range.
  */
-function drawHeat(plot, series, layout, range) {
+export function drawHeat(plot, series, layout, range) {
   const from = Math.max(series.first, series.stepAt(plot.from_s));
   const to = Math.min(series.end, series.stepAt(plot.to_s) + 1);
   const stride = Math.max(1, Math.ceil((to - from) / (plot.width * plot.scale)));

@@ -1,13 +1,13 @@
 // Derives and filters the traces that are shown. It changes nothing that is recorded or detected.
 
-const MICROVOLTS = new Map([
+export const MICROVOLTS = new Map([
   ["nV", 1e-3],
   ["uV", 1],
   ["µV", 1],
   ["mV", 1e3],
   ["V", 1e6],
 ]);
-const SIDE_INKS = { left: "#1a4a94", right: "#8f2230", middle: "#17212b", other: "#187a41" };
+export const SIDE_INKS = { left: "#1a4a94", right: "#8f2230", middle: "#17212b", other: "#187a41" };
 /** The longitudinal bipolar montage, or double banana. */
 const CHAINS = [
   "Fp1 F7 T7 P7 O1",
@@ -16,7 +16,7 @@ const CHAINS = [
   "Fp2 F4 C4 P4 O2",
   "Fz Cz Pz",
 ];
-const MONTAGES = [
+export const MONTAGES = [
   ["recorded", "As recorded"],
   ["bipolar", "Longitudinal bipolar"],
   ["average", "Average reference"],
@@ -32,7 +32,7 @@ function sideOf({ eeg, electrode }) {
  * The montage's name and its traces, each a channel `plus` less the mean of the channels `minus`.
  * A montage that the channels do not allow gives way to the recorded one.
  */
-function applyMontage({ channels, thinned }, montage) {
+export function applyMontage({ channels, thinned }, montage) {
   const recorded = channels.map((channel, plus) => ({
     ...channel,
     plus,
@@ -62,7 +62,7 @@ function applyMontage({ channels, thinned }, montage) {
 }
 
 /** The filters that can be applied at a rate, as `[b0, b1, b2, a1, a2]`, and their description. */
-function designFilters({ low_hz, high_hz, notch_hz }, rate_hz, thinned) {
+export function designFilters({ low_hz, high_hz, notch_hz }, rate_hz, thinned) {
   const [sections, words] = [[], []];
   const warped = (hz) => Math.tan((Math.PI * hz) / rate_hz);
   const secondOrder = (hz, damping, numerator) => {
@@ -89,7 +89,7 @@ function designFilters({ low_hz, high_hz, notch_hz }, rate_hz, thinned) {
 }
 
 /** Filters in place. Each stretch of values starts at rest, so that an offset makes no step. */
-function applyFilters(samples, sections) {
+export function applyFilters(samples, sections) {
   for (const [b0, b1, b2, a1, a2] of sections) {
     let [z1, z2] = [NaN, NaN];
     for (let at = 0; at < samples.length; at++) {
@@ -108,7 +108,7 @@ function applyFilters(samples, sections) {
 }
 
 /** The samples of each trace from step `from` up to `to`, in µV if they are voltages. */
-function deriveTraces(series, traces, from, to, sections) {
+export function deriveTraces(series, traces, from, to, sections) {
   const references = new Map();
   for (const { minus } of traces) {
     if (references.has(minus)) continue;

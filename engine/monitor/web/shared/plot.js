@@ -1,14 +1,16 @@
 // A canvas with a time axis: its grid, its row labels, and the marks for events and gaps.
 
+import { detailEvent, nameEvent } from "./words.js";
+
 const FONT = '-apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif';
-const INK = {
+export const INK = {
   text: "#17212b",
   quiet: "#5b6875",
   grid: "#d5dbe1",
   fine: "#eef1f4",
   void: "#f1f3f5",
 };
-const TONES = {
+export const TONES = {
   seizure: "#c81e2b",
   finding: "#a1359c",
   artifact: "#0b7f87",
@@ -22,7 +24,7 @@ const TICKS_S = [
   1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200,
 ];
 
-class Plot {
+export class Plot {
   /**
    * Clears `canvas` and lays out the time from `from_s` to `to_s`. `scale` is its dots to a pixel,
    * and `zoom` is the size at which it will be printed.
@@ -204,7 +206,7 @@ class Plot {
 }
 
 /** An event as a mark. One that goes on reaches to `now_s`. */
-function markOf(event, seizureKinds, now_s) {
+export function markOf(event, seizureKinds, now_s) {
   const [name, tone] = nameEvent(event, seizureKinds);
   let text = event.kind === "response" ? `${name} ${detailEvent(event)}` : name;
   if (event.kind === "prompt" && !event.played) text = "Prompt, not spoken";

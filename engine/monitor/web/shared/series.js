@@ -1,6 +1,6 @@
 // The latest steps of a stream, a ring for each row. NaN stands for no value.
 
-class Series {
+export class Series {
   constructor(rate_hz, width, capacity, origin_s = 0) {
     Object.assign(this, { rate_hz, width, capacity: Math.max(1, capacity), origin_s });
     this.values = new Float32Array(width * this.capacity);
@@ -64,7 +64,7 @@ class Series {
 }
 
 /** The values that the given shares of the finite `values` lie below, from a sample of them. */
-function quantiles(values, shares) {
+export function quantiles(values, shares) {
   const stride = Math.ceil(values.length / 5000) | 1;
   const sorted = values.filter((value, at) => at % stride === 0 && Number.isFinite(value)).sort();
   return shares.map((share) => sorted[Math.floor(share * (sorted.length - 1))] ?? NaN);

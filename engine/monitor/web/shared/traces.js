@@ -1,15 +1,21 @@
 // Draws EEG as it is read: a row for each channel, negative up, with a scale bar.
 
+import { h, offer } from "./dom.js";
+import { MICROVOLTS, MONTAGES, SIDE_INKS, deriveTraces, designFilters } from "./montage.js";
+import { INK } from "./plot.js";
+import { quantiles } from "./series.js";
+import { figure, unitName } from "./words.js";
+
 /** A CSS millimetre. Screens differ, so the scale bar is the authority. */
 const PX_PER_MM = 96 / 25.4;
-const SENSITIVITIES = [1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200];
+export const SENSITIVITIES = [1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200];
 /** An automatic scale leaves at least this much between two traces, so that noise stays small. */
 const LEAST_PITCH_UV = 120;
 /** Room above the first trace and below the last, for their large waves. */
 const SPARE_ROWS = 0.6;
 
 /** The first of 1, 2, 5, 10, 20 and so on that reaches `value`. */
-function roundUp(value, steps = [1, 2, 5, 10]) {
+export function roundUp(value, steps = [1, 2, 5, 10]) {
   const decade = 10 ** Math.floor(Math.log10(value));
   return Number((decade * steps.find((step) => step * decade >= value * 0.999)).toPrecision(2));
 }
@@ -70,7 +76,7 @@ function drawScaleBar(plot, bottom, unitsPerPx, unit) {
  * `settings` has the filters and the `sensitivity` in µV/mm, 0 for automatic. `swings` keeps each
  * trace's size from one call to the next, so that the scale does not shrink a seizure.
  */
-function drawTraces(plot, series, layout, traces, settings, swings = new Map()) {
+export function drawTraces(plot, series, layout, traces, settings, swings = new Map()) {
   const filters = designFilters(settings, series.rate_hz, layout.thinned);
   const runIn = Math.ceil(series.rate_hz * (settings.low_hz ? 1 / settings.low_hz : 0.5));
   const from = Math.max(series.first, series.stepAt(plot.from_s) - runIn);
@@ -125,10 +131,10 @@ function drawTraces(plot, series, layout, traces, settings, swings = new Map()) 
   return { sensitivity, caption: `${figure(perMm)} ${unit}/mm · ${filters.words}` };
 }
 
-const inUnit = (unit, values, zero) =>
+export const inUnit = (unit, values, zero) =>
   values.map((value) => [value, value ? `${value} ${unit}` : zero]);
 /** The reader's settings, each with its name, its options and its value at first. */
-const READING_CONTROLS = {
+export const READING_CONTROLS = {
   montage: ["Montage", MONTAGES, "recorded"],
   sensitivity: ["Sensitivity", inUnit("µV/mm", [0, ...SENSITIVITIES], "Auto"), 0],
   low_hz: ["High-pass", inUnit("Hz", [0, 0.1, 0.3, 0.5, 1, 2, 5], "Off"), 0.5],
@@ -137,7 +143,7 @@ const READING_CONTROLS = {
 };
 
 /** A menu for each of `controls`, which keeps its value in `settings` and then calls `changed`. */
-function controlMenus(controls, settings, changed) {
+export function controlMenus(controls, settings, changed) {
   return Object.entries(controls).map(([id, [name, options, first]]) => {
     settings[id] = first;
     const onchange = ({ target }) => {

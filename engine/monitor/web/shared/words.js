@@ -1,7 +1,9 @@
 // Times, quantities and events in a reader's words.
 
+import { table } from "./dom.js";
+
 /** Turns seconds from the first sample into the time of day, or else into the time elapsed. */
-class Clock {
+export class Clock {
   /** `start` is a local date and time, such as `2024-03-05T21:00:00`, or null. */
   constructor(start) {
     // Read as UTC, so that the browser's own zone does not shift it.
@@ -23,7 +25,7 @@ class Clock {
   }
 }
 
-function duration(seconds) {
+export function duration(seconds) {
   if (seconds < 59.95) return `${seconds.toFixed(1)} s`;
   const whole = Math.round(seconds);
   const minutes = Math.floor(whole / 60);
@@ -31,17 +33,17 @@ function duration(seconds) {
   return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
-const figure = (value) => String(Number(value.toPrecision(3)));
-const unitName = (unit) => (unit ?? "").replace(/^uV/, "µV").replace("^2", "²");
-const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+export const figure = (value) => String(Number(value.toPrecision(3)));
+export const unitName = (unit) => (unit ?? "").replace(/^uV/, "µV").replace("^2", "²");
+export const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
-function microseconds(us) {
+export function microseconds(us) {
   if (!us) return "–";
   if (us < 1e3) return `${Number(us.toPrecision(2))} µs`;
   return us < 1e6 ? `${figure(us / 1e3)} ms` : `${figure(us / 1e6)} s`;
 }
 
-const latency = ({ p50, p99 }) => (p99 ? `${microseconds(p50)} / ${microseconds(p99)}` : "–");
+export const latency = ({ p50, p99 }) => (p99 ? `${microseconds(p50)} / ${microseconds(p99)}` : "–");
 
 const KINDS = new Map([
   ["absence", ["Absence seizure", "seizure"]],
@@ -58,7 +60,7 @@ const KINDS = new Map([
 ]);
 
 /** An event's name, and its tone, which picks its colour. */
-function nameEvent(event, seizureKinds) {
+export function nameEvent(event, seizureKinds) {
   if (event.kind === "response") {
     return event.responded ? ["Responded", "good"] : ["No response", "finding"];
   }
@@ -69,7 +71,7 @@ function nameEvent(event, seizureKinds) {
 }
 
 /** The rest of what there is to say about an event. */
-function detailEvent(event) {
+export function detailEvent(event) {
   const number = (name, words) => typeof event[name] === "number" && words(event[name]);
   if (event.kind === "response") {
     return number("reaction_s", (seconds) => `after\u00a0${seconds.toFixed(2)}\u00a0s`) || "";
@@ -90,7 +92,7 @@ function detailEvent(event) {
 }
 
 /** An EDF+ patient field without its blanks, which are written as X. */
-const identity = (field) =>
+export const identity = (field) =>
   (field ?? "")
     .split(" ")
     .filter((part) => part && part !== "X")
@@ -98,24 +100,24 @@ const identity = (field) =>
     .replaceAll("_", " ");
 
 /** A ward's shared file has notes on any patient, so those are put on nobody's traces. */
-function concerns(event, patient) {
+export function concerns(event, patient) {
   if (patient == null || event.patient === patient) return true;
   return event.patient == null && event.kind !== "annotation";
 }
 
 /** Without a detector, no seizure in the log says nothing about the patient. */
-const isSeizureDetector = (node) => node.type === "channel_vote";
+export const isSeizureDetector = (node) => node.type === "channel_vote";
 
 /** Whether an event lasted longer than it was seen to, for all that is known. */
-const isPartlySeen = (event) => event.interrupted || event.cut_off || event.onset_unseen;
+export const isPartlySeen = (event) => event.interrupted || event.cut_off || event.onset_unseen;
 
 /** The samples that a node's inputs have dropped. */
-function dropsInto(id, stats) {
+export function dropsInto(id, stats) {
   const edges = stats.edges.filter((edge) => edge.to === id);
   return edges.reduce((sum, edge) => sum + edge.dropped_samples, 0);
 }
 
-function pathTable(stats) {
+export function pathTable(stats) {
   const row = (path) => [
     `${path.from} → ${path.to}`,
     latency(path.latency_us),
