@@ -1,8 +1,9 @@
 //! `saltus inspect`: what is in a recording, and what is wrong with it.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use saltus_files::summary::Summary;
+use saltus_files::summary::Inspection;
 use saltus_files::text::Hints;
 
 use crate::console::one_line;
@@ -13,11 +14,14 @@ const LISTED: usize = 20;
 
 #[derive(clap::Args)]
 pub struct Inspect {
-    /// An EDF, BDF or text recording
+    /// An EDF, BDF, BrainVision, XDF or text recording
     file: PathBuf,
-    /// The sampling rate of a text recording that does not state it
+    /// The sampling rate of a text recording that does not state it, or of an XDF stream
     #[arg(long, value_name = "HZ")]
     rate_hz: Option<f64>,
+    /// The name, id or type of the XDF stream to read
+    #[arg(long, value_name = "NAME")]
+    stream: Option<String>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -26,18 +30,19 @@ pub struct Inspect {
 impl Inspect {
     pub fn run(self) -> Outcome {
         let hints = Hints { rate_hz: self.rate_hz, delimiter: None };
-        let summary =
-            Summary::of(&self.file, hints).map_err(|error| Failure::Failed(error.to_string()))?;
+        let inspection = Inspection::of(&self.file, hints, self.stream.as_deref())
+            .map_err(|error| Failure::Failed(error.to_string()))?;
         if self.json {
-            say!("{:#}", serde_json::json!(summary));
+            say!("{:#}", serde_json::json!(inspection));
         } else {
-            describe(&summary);
+            describe(&inspection);
         }
         Ok(())
     }
 }
 
-fn describe(summary: &Summary) {
+fn describe(inspection: &Inspection) {
+    let summary = &inspection.summary;
     say!("format    {}", summary.format);
     say!("start     {}", summary.start.as_deref().unwrap_or("unknown"));
     say!("duration  {} s", number(summary.duration_s));
@@ -59,6 +64,16 @@ fn describe(summary: &Summary) {
         say!("{}", row(label, &one_line(&signal.unit), [&rate, &samples, &mean, &std]));
     }
 
+    describe_selection(inspection);
+    let streams = inspection.streams.iter().map(|stream| {
+        let (name, content) = (one_line(&stream.name), one_line(&stream.content));
+        format!(
+            "{:>12}  {name}: {content}, {} channels, {} Hz, {} samples",
+            stream.id, stream.channels, stream.rate_hz, stream.samples
+        )
+    });
+    list("streams", streams);
+
     let annotations = summary.annotations.iter().map(|annotation| {
         let length = annotation.duration.map(|s| format!("for {} s", number(Some(s))));
         let text: String = one_line(&annotation.text).chars().take(80).collect();
@@ -69,6 +84,19 @@ fn describe(summary: &Summary) {
         summary.triggers.iter().map(|t| format!("{:>12} s  {}", number(Some(t.onset)), t.code));
     list("trigger changes", triggers);
     list("warnings", summary.warnings.iter().map(|text| format!("  {}", one_line(text))));
+}
+
+/// Which channels a detector would watch, and the others by their reasons.
+fn describe_selection(inspection: &Inspection) {
+    let watched = inspection.watched.join(", ");
+    say!("\nwatched   {}", if watched.is_empty() { "none".into() } else { one_line(&watched) });
+    let mut by_reason = BTreeMap::<_, Vec<_>>::new();
+    for signal in &inspection.left_out {
+        by_reason.entry(signal.why).or_default().push(signal.label.as_str());
+    }
+    for (why, labels) in by_reason {
+        say!("left out  {why}: {}", one_line(&labels.join(", ")));
+    }
 }
 
 fn list(title: &str, lines: impl ExactSizeIterator<Item = String>) {

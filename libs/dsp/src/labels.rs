@@ -1,5 +1,7 @@
 //! Tells from a channel's label what it records and where.
 
+use std::collections::{HashMap, HashSet};
+
 /// What a channel records.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -36,19 +38,30 @@ const FRAGMENTS: [(Kind, &[&str]); 4] = [
 ];
 
 /// Whole words, with or without a number after them.
-const WORDS: [(Kind, &str); 5] = [
+const WORDS: [(Kind, &str); 6] = [
     (Kind::Ecg, "HEART CARDIO"),
     (Kind::Eog, "LOC ROC EO EYE EYES LEYE REYE LUE RAE PG"),
     (Kind::Emg, "EM CHIN LEG ARM SUBMENTAL MASSETER"),
-    (Kind::Marker, "STI STIM SYNC MK MKR TRG PHO TIME INDEX COUNTER PACKET DIG DIGITAL TTL"),
+    (
+        Kind::Marker,
+        "STI STIM SYNC MK MKR TRG PHO TIME INDEX COUNTER PACKET DIG DIGITAL TTL INTERPOLATED",
+    ),
     (
         Kind::Other,
         "RESP RES RESPIRATION AIR AIRFLOW FLOW NASAL THOR THORAX CHEST ABD ABDO ABDOMEN SNORE \
          SAO SPO OSAT OX ETCO CO PLETH PPG PULSE HR IBI TEMP TEMPERATURE GSR EDA POSITION LIGHT \
          SOUND MIC AUDIO ACC ACCX ACCY ACCZ ACCEL GYRO GYROX GYROY GYROZ BATTERY ANALOG AUX DC \
-         MISC ERG PLET VNS ATM BURSTS SUPPR IMPEDANCE USED UNUSED",
+         MISC ERG PLET VNS ATM BURSTS SUPPR IMPEDANCE USED UNUSED ACCELEROMETER MOT MOTION \
+         HEADBANDON",
     ),
+    (Kind::Other, DERIVED),
 ];
+
+/// What a device works out from an electrode, and labels with its name: `CQ_AF3`, `Alpha_TP9`.
+const DERIVED: &str = "CQ RAWCQ EQ HSI QUALITY CONTACT IMP IMPEDANCE IMPEDANCES POW POWER PSD FFT \
+    DELTA THETA ALPHA BETA BETAL BETAH GAMMA AEEG";
+/// Words beside an electrode that leave it the electrode's own signal.
+const PLAIN: &str = "EEG ЭЭГ REF LE RE AV AVG AR CAR POL RAW ORG CH UV";
 
 /// Those of the 10-10 system, then those that the 10-5 system puts between them.
 const ROWS: &str = "Fp AF F FT FC T C TP CP P PO O I Sp \
@@ -57,6 +70,11 @@ const EARS: [&str; 4] = ["A1", "A2", "M1", "M2"];
 const RENAMED: [(&str, &str); 4] = [("T3", "T7"), ("T4", "T8"), ("T5", "P7"), ("T6", "P8")];
 /// This many labels that differ only in their number are a cap or a grid, as `A1` to `A32`.
 const SERIES: usize = 12;
+/// It takes more to doubt the name of an electrode, since a dense cap may have `P1` to `P12`.
+const NAMED_SERIES: usize = 16;
+/// With this many named electrodes, numbered inputs are spares or a grid. A numbered cap may name
+/// one: its reference.
+const NAMED: usize = 2;
 
 impl Label {
     pub fn parse(text: &str) -> Self {
@@ -96,9 +114,14 @@ fn stem(word: &str) -> &str {
     word.trim_end_matches(|c: char| c.is_ascii_digit())
 }
 
+/// Whether a word, without any number after it, is one of `words`.
+fn is_among(word: &str, words: &str) -> bool {
+    words.split(' ').any(|known| known == stem(word))
+}
+
 fn other_kind(word: &str) -> Option<Kind> {
     let by_fragment = FRAGMENTS.iter().find(|(_, parts)| parts.iter().any(|p| word.contains(p)));
-    let by_word = || WORDS.iter().find(|(_, words)| words.split(' ').any(|w| w == stem(word)));
+    let by_word = || WORDS.iter().find(|(_, words)| is_among(word, words));
     by_fragment.map(|found| found.0).or_else(|| by_word().map(|found| found.0))
 }
 
@@ -129,23 +152,126 @@ fn electrode(word: &str) -> Option<String> {
     })
 }
 
-/// The positions of the EEG channels among `labels`.
+/// Why a channel is not taken for EEG.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Exclusion {
+    /// Its label says that it records something else, or does not say what it records.
+    Kind(Kind),
+    /// It is worked out from an electrode, as contact quality and band power are.
+    Derived,
+    /// It has only a number, and other channels name their electrodes.
+    Numbered,
+}
+
+impl Exclusion {
+    /// A few words for the user.
+    pub fn reason(self) -> &'static str {
+        match self {
+            Self::Kind(Kind::Reference) => "a reference electrode",
+            Self::Kind(Kind::Ecg) => "ECG",
+            Self::Kind(Kind::Eog) => "EOG",
+            Self::Kind(Kind::Emg) => "EMG",
+            Self::Kind(Kind::Marker) => "a marker, counter or clock",
+            Self::Kind(Kind::Other) => "another sensor",
+            Self::Kind(Kind::Eeg | Kind::Unknown) => "not known as EEG",
+            Self::Derived => "a figure derived from an electrode",
+            Self::Numbered => "only numbered, beside named electrodes",
+        }
+    }
+}
+
+/// A label among the others of its recording.
+struct Member {
+    text: String,
+    label: Label,
+    /// Whether it is one of a [`SERIES`], where `C3` is no electrode's name.
+    is_in_series: bool,
+}
+
+impl Member {
+    fn all<T: AsRef<str>>(labels: &[T]) -> Vec<Self> {
+        let texts: Vec<_> = labels.iter().map(|text| text.as_ref().trim().to_uppercase()).collect();
+        let mut series = HashMap::<_, HashSet<_>>::new();
+        for text in &texts {
+            series.entry(around_number(text)).or_default().insert(text);
+        }
+        let member = |text: &String| {
+            let key = around_number(text);
+            let label = Label::parse(text);
+            let least = if label.electrode.is_some() { NAMED_SERIES } else { SERIES };
+            let is_in_series = key.is_some() && series[&key].len() >= least;
+            Self { text: text.clone(), label, is_in_series }
+        };
+        texts.iter().map(member).collect()
+    }
+
+    fn words(&self) -> impl Iterator<Item = &str> {
+        self.text.split(|c: char| !c.is_alphanumeric())
+    }
+
+    fn is_named(&self) -> bool {
+        self.label.kind == Kind::Eeg && self.label.electrode.is_some() && !self.is_in_series
+    }
+
+    /// Whether it says nothing but the electrodes.
+    fn is_plain(&self) -> bool {
+        self.words().map(|word| word.strip_prefix("EEG").unwrap_or(word)).all(|word| {
+            stem(word).is_empty() || is_among(word, PLAIN) || !electrodes(word).is_empty()
+        })
+    }
+
+    fn place(&self) -> (Option<&str>, Option<&str>) {
+        (self.label.electrode.as_deref(), self.label.against.as_deref())
+    }
+}
+
+/// What stands before and after the only number in a label.
+fn around_number(text: &str) -> Option<(&str, &str)> {
+    let (before, rest) = text.split_once(|c: char| c.is_ascii_digit())?;
+    let after = rest.trim_start_matches(|c: char| c.is_ascii_digit());
+    (!after.contains(|c: char| c.is_ascii_digit())).then_some((before, after))
+}
+
+/// For each of `labels`, why it is not an EEG channel, or `None` if it is one.
 ///
-/// If no label is known to be EEG, every channel that is not known to be something else counts.
+/// Named electrodes win over numbered inputs, and `AF3` over `AF3` with some other word. If no
+/// label is known to be EEG, every channel that is not known to be something else counts.
+pub fn eeg_exclusions<T: AsRef<str>>(labels: &[T]) -> Vec<Option<Exclusion>> {
+    let members = Member::all(labels);
+    let named = || members.iter().filter(|member| member.is_named());
+    let has_names = named().count() >= NAMED;
+    let plain: HashSet<_> = named().filter(|member| member.is_plain()).map(Member::place).collect();
+    let exclusion = |member: &Member| {
+        let is_numbered = member.words().any(|word| stem(word) != word);
+        match member.label.kind {
+            Kind::Other if member.words().any(|word| is_among(word, DERIVED)) => {
+                Some(Exclusion::Derived)
+            }
+            Kind::Eeg if member.is_named() => (plain.contains(&member.place())
+                && !member.is_plain())
+            .then_some(Exclusion::Derived),
+            Kind::Eeg => (has_names && is_numbered).then_some(Exclusion::Numbered),
+            Kind::Unknown | Kind::Reference if member.is_in_series => {
+                has_names.then_some(Exclusion::Numbered)
+            }
+            kind => Some(Exclusion::Kind(kind)),
+        }
+    };
+    let mut exclusions: Vec<_> = members.iter().map(exclusion).collect();
+    if !exclusions.contains(&None) {
+        for exclusion in &mut exclusions {
+            exclusion
+                .take_if(|why| matches!(why, Exclusion::Kind(Kind::Unknown | Kind::Reference)));
+        }
+    }
+    exclusions
+}
+
+/// The positions of the EEG channels among `labels`, as [`eeg_exclusions`] chooses them.
 pub fn eeg_channels<T: AsRef<str>>(labels: &[T]) -> Vec<usize> {
-    let texts: Vec<_> = labels.iter().map(|label| label.as_ref().trim()).collect();
-    let in_series = |text: &str| {
-        let sibling = |other: &&&str| stem(other) != **other && stem(other) == stem(text);
-        stem(text) != text && texts.iter().filter(sibling).count() >= SERIES
-    };
-    let kind = |text: &&str| match Label::parse(text).kind {
-        Kind::Unknown | Kind::Reference if in_series(text) => Kind::Eeg,
-        kind => kind,
-    };
-    let kinds: Vec<_> = texts.iter().map(kind).collect();
-    let wanted: &[Kind] =
-        if kinds.contains(&Kind::Eeg) { &[Kind::Eeg] } else { &[Kind::Unknown, Kind::Reference] };
-    (0..kinds.len()).filter(|&channel| wanted.contains(&kinds[channel])).collect()
+    let exclusions = eeg_exclusions(labels);
+    (0..labels.len()).filter(|&channel| exclusions[channel].is_none()).collect()
 }
 
 /// The position of the channel that a user means by `name`: the one with that very label, or else
@@ -222,6 +348,36 @@ mod tests {
         let banks = ["A", "B", "C"].iter().flat_map(|b| (1..=32).map(move |n| format!("{b}{n}")));
         let labels: Vec<_> = banks.chain(["EXG1".into(), "Status".into()]).collect();
         assert_eq!(eeg_channels(&labels), (0..96).collect::<Vec<_>>());
+    }
+
+    fn numbered(pattern: &str, count: usize) -> impl Iterator<Item = String> {
+        (1..=count).map(move |number| pattern.replace('#', &number.to_string()))
+    }
+
+    #[test]
+    fn named_electrodes_win_over_spares_and_grids() {
+        for (pattern, count) in
+            [("EEG #-REF", 109), ("EEG X#", 3), ("LTG#", 64), ("POL C#-Ref", 20)]
+        {
+            let named = ["EEG FP1-REF", "F8"].map(String::from);
+            let labels: Vec<_> = named.into_iter().chain(numbered(pattern, count)).collect();
+            let expected = [vec![None; 2], vec![Some(Exclusion::Numbered); count]].concat();
+            assert_eq!(eeg_exclusions(&labels), expected, "{pattern}");
+        }
+    }
+
+    #[test]
+    fn a_numbered_cap_may_name_its_reference() {
+        let labels: Vec<_> = numbered("E#", 128).chain(["Cz".into()]).collect();
+        assert_eq!(eeg_channels(&labels).len(), 129);
+    }
+
+    #[test]
+    fn what_is_derived_from_an_electrode_is_not_eeg() {
+        let labels =
+            ["Delta_TP9", "RAW_TP9", "HSI_TP9", "CQ_AF3", "POW.F7.BetaL", "O1 noise", "O1"];
+        assert_eq!(eeg_channels(&labels), [1, 6]);
+        assert_eq!(eeg_channels(&["T8-P8-0", "T8-P8-1", "T8-P8", "Cz scalp"]), [0, 1, 2, 3]);
     }
 
     #[test]

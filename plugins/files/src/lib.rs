@@ -9,4 +9,6 @@ pub mod summary;
 pub mod text;
 mod triggers;
 
+pub use saltus_formats as formats;
+
 saltus_sdk::export!(source::FileSource, sink::EdfSink, log::EventLog);

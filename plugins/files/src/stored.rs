@@ -1,59 +1,81 @@
 //! Opens a recording as what its first bytes say it is.
 
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use saltus_edf::{Format, Reader, is_header};
+use saltus_edf::Reader;
+use saltus_formats::{Choice, Foreign, Format, GuardedFile, Recording};
 use saltus_sdk::{Error, Result};
 
 use crate::text::{Hints, Text};
 
+pub type EdfReader = Reader<GuardedFile>;
+
 /// A recording on disk.
 pub enum Stored {
-    Edf(Box<Reader>),
+    Edf(Box<EdfReader>),
     Text(Box<Text>),
+    /// BrainVision or XDF.
+    Other(Box<Recording>),
 }
 
 impl Stored {
-    /// An error names the file.
-    pub fn open(path: &Path, hints: Hints) -> Result<Self> {
-        Self::recognise(path, hints).map_err(|error| unreadable(path, error))
+    /// Also gives the file that holds the samples. An error names `path`.
+    pub fn open(path: &Path, hints: Hints, stream: Option<&str>) -> Result<(Self, GuardedFile)> {
+        Self::recognise(path, hints, stream).map_err(|error| unreadable(path, error))
     }
 
-    fn recognise(path: &Path, hints: Hints) -> Result<Self> {
-        if !path.metadata()?.is_file() {
-            return Err(Error::new("it is a folder, a pipe or a device, not a file"));
+    fn recognise(path: &Path, hints: Hints, stream: Option<&str>) -> Result<(Self, GuardedFile)> {
+        if let Some(foreign) = Foreign::by_name(path).filter(|_| path.is_dir()) {
+            return Err(not_read(foreign, path));
         }
-        let mut first_bytes = Vec::new();
-        File::open(path)?.take(256).read_to_end(&mut first_bytes)?;
-        if first_bytes.is_empty() {
-            return Err(Error::new("the file is empty"));
+        let file = GuardedFile::open(path)?;
+        let format = Format::of(path, &file)?;
+        if stream.is_some() && format != Format::Xdf {
+            return Err(Error::new("`stream` is set, but only an XDF file has streams"));
         }
-        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-        let is_named_edf = extension == "edf" || extension == "bdf";
-        // A table may begin with a zero and spaces too.
-        let is_edf = match Format::of(&first_bytes) {
-            Some(Format::Bdf) => true,
-            Some(Format::Edf) => is_named_edf || is_header(&first_bytes),
-            None => false,
+        let choice = Choice { stream: stream.map(String::from), rate_hz: hints.rate_hz };
+        if let Some(recording) = Recording::open_as(&format, &file, &choice)? {
+            let file = recording.file().clone();
+            return Ok((Self::Other(Box::new(recording)), file));
+        }
+        let stored = match format {
+            Format::Edf => Self::Edf(Box::new(Reader::new(file.clone())?)),
+            Format::Foreign(foreign) => return Err(not_read(foreign, path)),
+            _ => match Text::open(&file, hints) {
+                Ok(text) => Self::Text(Box::new(text)),
+                Err(error) => return Err(not_text(path, &file, error)?),
+            },
         };
-        if is_edf {
-            return Ok(Self::Edf(Box::new(Reader::open(path)?)));
-        }
-        let text = Text::open(path, hints).map_err(|mut error| {
-            if is_named_edf || error.message.starts_with("it holds") {
-                let start = first_bytes[..first_bytes.len().min(8)].escape_ascii();
-                error.message = format!(
-                    "it is not an EDF or BDF file, since it begins with \"{start}\", \
-                     and not a text recording: {}",
-                    error.message
-                );
-            }
-            error
-        })?;
-        Ok(Self::Text(Box::new(text)))
+        Ok((stored, file))
     }
+}
+
+fn not_read(foreign: &Foreign, path: &Path) -> Error {
+    Error::new(foreign.refusal()).help(foreign.advice(path))
+}
+
+/// Words the text reader's error for a file that may never have been meant as text.
+fn not_text(path: &Path, file: &GuardedFile, mut error: Error) -> Result<Error> {
+    let is_no_table = error.message.starts_with("it holds");
+    if let Some(foreign) = Foreign::by_name(path).filter(|_| is_no_table) {
+        return Ok(not_read(foreign, path));
+    }
+    let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+    if is_no_table || extension == "edf" || extension == "bdf" {
+        let mut start = Vec::new();
+        file.at(0).take(8).read_to_end(&mut start)?;
+        error.message = format!(
+            "it is not an EDF, BDF, BrainVision or XDF file, since it begins with \"{}\", \
+             and not a text recording: {}",
+            start.escape_ascii(),
+            error.message
+        );
+    }
+    if is_no_table && extension == "eeg" {
+        error = error.help("a BrainVision recording needs its .vhdr file beside it");
+    }
+    Ok(error)
 }
 
 /// Puts the file's name in front of an error.

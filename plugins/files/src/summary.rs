@@ -2,11 +2,13 @@
 
 use std::path::Path;
 
-use saltus_edf::{DateTime, Reader, Variant};
+use saltus_dsp::labels::{Exclusion, eeg_exclusions};
+use saltus_edf::{Annotation, DateTime, Variant};
+use saltus_formats::{Recording, StreamInfo};
 use saltus_sdk::{Result, Time};
 use serde::Serialize;
 
-use crate::stored::{Stored, unreadable};
+use crate::stored::{EdfReader, Stored, unreadable};
 use crate::text::{Hints, Text};
 use crate::triggers;
 
@@ -17,7 +19,7 @@ const FORMAT_VERSION: u32 = 1;
 /// whose rate is unknown.
 #[derive(Debug, Default, Serialize)]
 pub struct Summary {
-    /// Such as `EDF`, `BDF+C` or `text`.
+    /// Such as `EDF`, `BDF+C`, `BrainVision`, `XDF` or `text`.
     pub format: String,
     /// The local time of the first sample, to the microsecond.
     pub start: Option<String>,
@@ -37,6 +39,31 @@ pub struct Summary {
     pub warnings: Vec<String>,
     /// The version of this layout.
     pub format_version: u32,
+}
+
+/// A summary, with what a run would take from the recording.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// The recording as it is stored.
+    #[serde(flatten)]
+    pub summary: Summary,
+    /// The labels of the channels that a detector watches unless it is told otherwise.
+    pub watched: Vec<String>,
+    /// The other signals.
+    pub left_out: Vec<LeftOut>,
+    /// Every stream of an XDF file.
+    pub streams: Vec<StreamInfo>,
+}
+
+/// A signal that is not watched.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct LeftOut {
+    /// As the file spells it.
+    pub label: String,
+    /// A few words, such as `ECG`.
+    pub why: &'static str,
 }
 
 /// One signal.
@@ -65,6 +92,16 @@ pub struct AnnotationSummary {
     pub duration: Option<f64>,
     /// In full.
     pub text: String,
+}
+
+impl AnnotationSummary {
+    fn of(annotation: &Annotation) -> Self {
+        Self {
+            onset: Some(Time(annotation.onset_ns).seconds()),
+            duration: annotation.duration_ns.map(|ns| Time(ns).seconds()),
+            text: annotation.text.clone(),
+        }
+    }
 }
 
 /// A change of the trigger lines.
@@ -116,18 +153,49 @@ impl Moments {
     }
 }
 
+impl Inspection {
+    /// Reads a whole recording. `stream` chooses among those of an XDF file.
+    pub fn of(path: &Path, hints: Hints, stream: Option<&str>) -> Result<Self> {
+        let (mut stored, _) = Stored::open(path, hints, stream)?;
+        let summary = match &mut stored {
+            Stored::Edf(reader) => Summary::of_edf(reader),
+            Stored::Text(text) => Summary::of_text(text),
+            Stored::Other(recording) => Summary::of_other(recording),
+        };
+        let summary = summary.map_err(|error| unreadable(path, error))?;
+        let summary = Summary { format_version: FORMAT_VERSION, ..summary };
+        let (given, streams) = match stored {
+            Stored::Edf(reader) => (crate::source::default_signals(reader.header())?, Vec::new()),
+            Stored::Text(text) => ((0..text.channels.len()).collect(), Vec::new()),
+            Stored::Other(recording) => {
+                ((0..summary.signals.len()).collect(), recording.description.streams)
+            }
+        };
+
+        let mut reasons = vec![Some("at another rate than the EEG"); summary.signals.len()];
+        let labels: Vec<_> = given.iter().map(|&signal| &summary.signals[signal].label).collect();
+        for (&signal, exclusion) in given.iter().zip(eeg_exclusions(&labels)) {
+            reasons[signal] = exclusion.map(Exclusion::reason);
+        }
+        let (mut watched, mut left_out) = (Vec::new(), Vec::new());
+        for (signal, reason) in summary.signals.iter().zip(reasons) {
+            let label = signal.label.clone();
+            match reason {
+                None => watched.push(label),
+                Some(why) => left_out.push(LeftOut { label, why }),
+            }
+        }
+        Ok(Self { summary, watched, left_out, streams })
+    }
+}
+
 impl Summary {
     /// Reads a whole recording.
     pub fn of(path: &Path, hints: Hints) -> Result<Self> {
-        let summary = match Stored::open(path, hints)? {
-            Stored::Edf(mut reader) => Self::of_edf(&mut reader),
-            Stored::Text(text) => Self::of_text(&text),
-        };
-        let summary = summary.map_err(|error| unreadable(path, error))?;
-        Ok(Self { format_version: FORMAT_VERSION, ..summary })
+        Ok(Inspection::of(path, hints, None)?.summary)
     }
 
-    fn of_edf(reader: &mut Reader) -> Result<Self> {
+    fn of_edf(reader: &mut EdfReader) -> Result<Self> {
         let mut moments = vec![Moments::default(); reader.header().signals.len()];
         for index in 0..reader.records() {
             let record = reader.record(index)?;
@@ -136,20 +204,12 @@ impl Summary {
             }
         }
         let mut warnings = reader.warnings().to_vec();
-        let triggers = triggers::read(reader).unwrap_or_else(|error| {
-            warnings.push(error.message);
-            Vec::new()
-        });
+        let triggers = triggers::read(reader, &mut warnings)?;
         let (header, segments, seconds) =
             (reader.header(), reader.segments(), |ns| Time(ns).seconds());
         let signals = header.signals.iter().zip(&moments).map(|(signal, moments)| {
             let line = [signal.calibration.gain(), signal.calibration.offset()];
             moments.summary([&signal.label, &signal.unit], Some(header.rate_hz(signal)), line)
-        });
-        let annotations = reader.annotations().iter().map(|annotation| AnnotationSummary {
-            onset: Some(seconds(annotation.onset_ns)),
-            duration: annotation.duration_ns.map(seconds),
-            text: annotation.text.clone(),
         });
         let suffix = match reader.variant() {
             Variant::Plain => "",
@@ -164,7 +224,7 @@ impl Summary {
                 segments.last().map_or(0.0, |last| seconds(last.onset_ns + last.duration_ns)),
             ),
             signals: signals.collect(),
-            annotations: annotations.collect(),
+            annotations: reader.annotations().iter().map(AnnotationSummary::of).collect(),
             segments: segments
                 .iter()
                 .map(|s| (seconds(s.onset_ns), seconds(s.duration_ns)))
@@ -174,6 +234,37 @@ impl Summary {
                 .map(|&(ns, code)| Trigger { onset: seconds(ns), code })
                 .collect(),
             warnings,
+            ..Self::default()
+        })
+    }
+
+    fn of_other(recording: &mut Recording) -> Result<Self> {
+        let description = recording.description.clone();
+        let mut moments = vec![Moments::default(); description.channels.len()];
+        let mut row = vec![0.0; moments.len()];
+        let samples = description.stretches.iter().map(|stretch| stretch.steps).sum();
+        for sample in 0..samples {
+            recording.read(sample, &mut row)?;
+            let values = moments.iter_mut().zip(&row).filter(|(_, value)| value.is_finite());
+            values.for_each(|(sums, value)| sums.add(*value));
+        }
+        let rate_hz = description.rate_hz;
+        let signals = description.channels.iter().zip(&moments).map(|(channel, moments)| {
+            let finite =
+                moments.summary([&channel.label, &channel.unit], Some(rate_hz), [1.0, 0.0]);
+            SignalSummary { samples, ..finite }
+        });
+        let seconds = |steps: u64| steps as f64 / rate_hz;
+        let segments = description.stretches.iter().map(|s| (seconds(s.first), seconds(s.steps)));
+        Ok(Self {
+            format: description.format.into(),
+            start: description.start.map(iso_8601),
+            duration_s: Some(description.duration_s()),
+            span_s: Some(description.span_s()),
+            signals: signals.collect(),
+            annotations: description.annotations.iter().map(AnnotationSummary::of).collect(),
+            segments: segments.collect(),
+            warnings: description.warnings,
             ..Self::default()
         })
     }
@@ -197,7 +288,7 @@ impl Summary {
             text: text.clone(),
         });
         let segments = text.stretches.iter().filter_map(|s| seconds(s.first).zip(seconds(s.steps)));
-        let no_rate = text.rate.as_ref().err().map(|error| error.message.clone());
+        let no_rate = text.rate.as_ref().err().map(ToString::to_string);
         Ok(Self {
             format: "text".into(),
             start: text.start.map(iso_8601),

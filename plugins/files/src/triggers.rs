@@ -1,11 +1,16 @@
 //! The trigger lines of a BDF `Status` signal.
 
-use saltus_edf::{Reader, limits};
-use saltus_sdk::{Error, Result};
+use saltus_edf::limits;
+use saltus_sdk::Result;
+
+use crate::stored::EdfReader;
 
 /// Each change of the low 16 digital bits, with its time in nanoseconds. The lines are taken to
 /// be 0 before the recording. The high bits tell of the amplifier, not of the experiment.
-pub fn read(reader: &mut Reader) -> Result<Vec<(i64, u16)>> {
+///
+/// Lines that are not connected may change at every sample. Past the limit there is a warning and
+/// no trigger, and the recording can still be read.
+pub fn read(reader: &mut EdfReader, warnings: &mut Vec<String>) -> Result<Vec<(i64, u16)>> {
     let header = reader.header();
     let Some(signal) = header.signals.iter().position(|signal| header.is_status(signal)) else {
         return Ok(Vec::new());
@@ -23,7 +28,9 @@ pub fn read(reader: &mut Reader) -> Result<Vec<(i64, u16)>> {
                 }
                 if changes.len() > limits::ANNOTATIONS {
                     let limit = limits::ANNOTATIONS;
-                    return Err(Error::new(format!("the triggers are over the limit of {limit}")));
+                    warnings
+                        .push(format!("the triggers are over the limit of {limit}, and left out"));
+                    return Ok(Vec::new());
                 }
             }
         }

@@ -1,7 +1,8 @@
 //! The `montage` node.
 
-use saltus_dsp::labels;
+use saltus_dsp::labels::{self, Exclusion};
 use saltus_sdk::prelude::*;
+use saltus_sdk::serde_json::{Map, Value};
 
 /// The longitudinal bipolar montage: the temporal, parasagittal and midline chains.
 const CHAINS: [&[&str]; 5] = [
@@ -50,7 +51,50 @@ pub struct Montage {
     /// The inputs whose mean is subtracted from every output.
     common: Vec<usize>,
     unchanged: bool,
-    left_out: Vec<String>,
+    selection: Selection,
+}
+
+/// What became of the channels, for the run's report.
+struct Selection {
+    watched: Vec<String>,
+    /// Each input that is not used, and why.
+    left_out: Vec<(String, &'static str)>,
+}
+
+impl Selection {
+    fn labels_for(&self, reason: &str) -> Vec<&str> {
+        let alike = self.left_out.iter().filter(|(_, why)| *why == reason);
+        alike.map(|(label, _)| label.as_str()).collect()
+    }
+
+    /// Lists the channels that may be EEG after all.
+    fn warn(&self, setup: &mut Setup) {
+        for (exclusion, which) in [
+            (Exclusion::Kind(labels::Kind::Unknown), "labels that are not known as EEG"),
+            (Exclusion::Numbered, "numbered inputs beside named electrodes"),
+        ] {
+            let labels = self.labels_for(exclusion.reason());
+            if !labels.is_empty() {
+                setup.warn(format!(
+                    "{which} are left out: {labels:?}; to keep any, list all that are wanted in \
+                     `channels`"
+                ));
+            }
+        }
+    }
+
+    fn report(&self, io: &mut Io) {
+        io.report("watched", self.watched.clone());
+        if self.left_out.is_empty() {
+            return;
+        }
+        io.report("left_out", Value::from_iter(self.left_out.iter().map(|(label, _)| &**label)));
+        let mut why = Map::new();
+        for (_, reason) in &self.left_out {
+            why.entry(*reason).or_insert_with(|| self.labels_for(reason).into());
+        }
+        io.report("why", why);
+    }
 }
 
 impl Node for Montage {
@@ -60,8 +104,10 @@ impl Node for Montage {
     fn describe() -> NodeInfo {
         let help = "Picks the EEG channels and sets their reference. Labels such as `EEG Fp1-REF`, \
             `FP1`, `T3` and `Fp1-F7` are understood; ECG, EOG, EMG, ear electrodes and markers are \
-            left out. If no label is known to be EEG, all are kept that are not known to be \
-            something else.";
+            left out, and so are contact quality, band powers, and numbered inputs beside named \
+            electrodes. If no label is known to be EEG, all are kept that are not known to be \
+            something else. The run's report says which are `watched`, which are `left_out`, and \
+            `why`.";
         NodeInfo::new("montage", help).input("in", Kind::Signal, "A recording's channels.").output(
             "out",
             Kind::Signal,
@@ -97,33 +143,29 @@ impl Node for Montage {
             }
             output.channels.push(channel);
         }
+        let watched = output.labels().map(String::from).collect();
         setup.output("out", output);
 
         let width = input.width();
         let is_used = |c| {
             common.contains(&c) || derivations.iter().any(|d| d.plus == c || d.minus == Some(c))
         };
-        let left_out: Vec<String> =
-            (0..width).filter(|&c| !is_used(c)).map(|c| cap.labels[c].into()).collect();
-        let unknown: Vec<_> = (0..width)
-            .filter(|c| !is_used(*c) && !excluded.contains(c))
-            .map(|c| cap.labels[c])
-            .filter(|label| labels::Label::parse(label).kind == labels::Kind::Unknown)
-            .collect();
-        if params.channels.is_empty() && !unknown.is_empty() {
-            setup.warn(format!(
-                "labels that are not known as EEG are left out: {unknown:?}; to keep any, list \
-                 all that are wanted in `channels`"
-            ));
-        }
+        let exclusions = labels::eeg_exclusions(&cap.labels);
+        let why = |channel: usize| match exclusions[channel] {
+            _ if excluded.contains(&channel) => "in `exclude`",
+            _ if !params.channels.is_empty() => "not in `channels`",
+            Some(exclusion) => exclusion.reason(),
+            None => "in no bipolar pair",
+        };
+        let left_out = (0..width).filter(|&c| !is_used(c)).map(|c| (cap.labels[c].into(), why(c)));
+        let selection = Selection { watched, left_out: left_out.collect() };
+        selection.warn(setup);
         let unchanged = common.is_empty() && derivations.iter().copied().eq((0..width).map(alone));
-        Ok((Self { width, derivations, common, unchanged, left_out }, ()))
+        Ok((Self { width, derivations, common, unchanged, selection }, ()))
     }
 
     fn start(&mut self, _: &mut (), io: &mut Io) -> Result<()> {
-        if !self.left_out.is_empty() {
-            io.report("left_out", self.left_out.clone());
-        }
+        self.selection.report(io);
         Ok(())
     }
 

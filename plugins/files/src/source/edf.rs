@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use saltus_dsp::labels::eeg_channels;
-use saltus_edf::{Annotation, Header, Reader, Signal, UNKNOWN_START};
+use saltus_edf::{Annotation, Header, Signal, UNKNOWN_START};
 use saltus_sdk::prelude::*;
 
 use super::{Layout, Stream};
 use crate::sink::{GAP_TEXT, PADDING_TEXT};
+use crate::stored::EdfReader;
 use crate::stretch::{self, Stretch};
 
 /// The signals that share a rate, by their positions in the header.
@@ -19,13 +20,13 @@ struct Group {
 
 /// Gives out the samples of each stream.
 pub struct EdfFeed {
-    reader: Box<Reader>,
+    reader: Box<EdfReader>,
     groups: Vec<Group>,
 }
 
 impl EdfFeed {
     pub fn new(
-        mut reader: Box<Reader>,
+        mut reader: Box<EdfReader>,
         params: &super::Params,
         setup: &mut Setup,
     ) -> Result<(Self, Layout)> {
@@ -61,15 +62,16 @@ impl EdfFeed {
             let spec = describe(reader.header(), Spec::signal(Rate::whole(1), []));
             streams.push(Stream { spec, stretches: Vec::new(), steps: 0 });
         }
-        let mut events: Vec<_> = annotations
-            .iter()
-            .map(|a| super::annotation(Time(a.onset_ns), Time(a.duration_ns.unwrap_or(0)), &a.text))
-            .collect();
-        if params.triggers {
-            let triggers = crate::triggers::read(&mut reader)?.into_iter();
-            let event = |(onset_ns, code)| Event::new("trigger", Time(onset_ns)).with("code", code);
-            events.extend(triggers.map(event));
-        }
+        let mut warnings = Vec::new();
+        let triggers = match params.triggers {
+            true => crate::triggers::read(&mut reader, &mut warnings)?,
+            false => Vec::new(),
+        };
+        warnings.into_iter().for_each(|warning| setup.warn(warning));
+        let annotations = annotations.iter().filter(|note| !repeats_trigger(note, &triggers));
+        let trigger =
+            |&(onset_ns, code): &_| Event::new("trigger", Time(onset_ns)).with("code", code);
+        let events = annotations.map(super::event).chain(triggers.iter().map(trigger)).collect();
         Ok((Self { reader, groups }, Layout { streams, events }))
     }
 
@@ -96,6 +98,13 @@ impl EdfFeed {
         }
         Ok(())
     }
+}
+
+/// The positions in the header of the signals that `signal` carries, unless a rate is asked for.
+pub fn default_signals(header: &Header) -> Result<Vec<usize>> {
+    let mut groups = groups(header)?;
+    put_first(&mut groups, header, None)?;
+    Ok(groups.into_iter().next().map(|group| group.signals).unwrap_or_default())
 }
 
 fn groups(header: &Header) -> Result<Vec<Group>> {
@@ -145,18 +154,25 @@ fn describe(header: &Header, mut spec: Spec) -> Spec {
 }
 
 fn channel(signal: &Signal) -> Channel {
-    let saltus_edf::Calibration { physical_min, physical_max, digital_min, digital_max } =
-        signal.calibration;
     let mut channel = Channel::new(&signal.label, &signal.unit);
-    channel.calibration =
-        Some(Calibration { physical_min, physical_max, digital_min, digital_max });
+    channel.calibration = Some(super::calibration(signal.calibration));
     channel.transducer.clone_from(&signal.transducer);
     channel.prefilter.clone_from(&signal.prefilter);
     channel
 }
 
+/// Whether this is the recorder's note of a trigger that the `Status` signal holds as well.
+fn repeats_trigger(note: &Annotation, triggers: &[(i64, u16)]) -> bool {
+    const ROUNDING_NS: i64 = 1000;
+    let Some(code) = note.text.strip_prefix("trigger: ") else { return false };
+    let next = triggers.partition_point(|(onset_ns, _)| *onset_ns < note.onset_ns - ROUNDING_NS);
+    triggers.get(next).is_some_and(|&(onset_ns, found)| {
+        onset_ns <= note.onset_ns + ROUNDING_NS && code.parse() == Ok(found)
+    })
+}
+
 /// The recorder's marks of gaps and padding, and the other annotations.
-fn sort_out_marks(reader: &mut Reader) -> Result<(Vec<Annotation>, Vec<Annotation>)> {
+fn sort_out_marks(reader: &mut EdfReader) -> Result<(Vec<Annotation>, Vec<Annotation>)> {
     let (mut marks, mut others) = (Vec::new(), Vec::new());
     for annotation in reader.annotations().to_vec() {
         let is_named = [GAP_TEXT, PADDING_TEXT].contains(&annotation.text.as_str());
@@ -168,7 +184,7 @@ fn sort_out_marks(reader: &mut Reader) -> Result<(Vec<Annotation>, Vec<Annotatio
 
 /// Whether every signal is flat where an annotation begins, to the end of that record. Another
 /// program may put the same words on real samples, which must not be dropped.
-fn is_filled(reader: &mut Reader, annotation: &Annotation) -> Result<bool> {
+fn is_filled(reader: &mut EdfReader, annotation: &Annotation) -> Result<bool> {
     let header = reader.header();
     let (Some(first), Some(duration_ns), [_]) =
         (header.signals.first(), annotation.duration_ns, reader.segments())
@@ -192,7 +208,7 @@ fn is_filled(reader: &mut Reader, annotation: &Annotation) -> Result<bool> {
 
 /// What the recorder filled in is a gap again, and its padding is dropped, so that the replay of
 /// a recording is the stream that was recorded.
-fn stream(reader: &Reader, group: &Group, marks: &[Annotation]) -> Stream {
+fn stream(reader: &EdfReader, group: &Group, marks: &[Annotation]) -> Stream {
     let header = reader.header();
     let nearest = |ns: i64| group.rate.steps_by(Time(ns) + Time(group.rate.time_of(1).0 / 2));
     let (mut stretches, mut steps) = (Vec::new(), 0);

@@ -1,14 +1,20 @@
 //! The `file_source` node.
 
 mod edf;
+mod identity;
+mod other;
 mod text;
 
+use saltus_formats::{Annotation, Fingerprint, GuardedFile};
 use saltus_sdk::prelude::*;
 
 use crate::stored::{Stored, unreadable};
 use crate::stretch::{self, Stretch};
 use crate::text::{Delimiter, Hints};
 use edf::EdfFeed;
+pub use edf::default_signals;
+use identity::Identity;
+use other::OtherFeed;
 use text::TextFeed;
 
 const PACED_BLOCK_S: f64 = 0.03;
@@ -17,25 +23,29 @@ const BLOCK_VALUES: usize = 32 << 10;
 
 params! {
     pub struct Params {
-        /// The recording: EDF, EDF+, BDF, BDF+ or a table of text, whatever its name.
+        /// The recording: EDF, EDF+, BDF, BDF+, BrainVision, XDF or a table of text, whatever its name.
         #[param(example = "night.edf")]
         path: InputFile,
-        /// The sampling rate of a text recording that neither states it nor has a time column.
-        #[param(min = 0.001, max = 1e7, unit = "Hz")]
+        /// The sampling rate of a text recording that does not state it, or the true rate of an XDF
+        /// stream.
+        #[param(min = 0.001, max = 1e7, unit = "Hz", tunable)]
         rate_hz: Option<f64>,
         /// What stands between the cells of a text recording; found from the file if left out.
+        #[param(tunable)]
         delimiter: Option<Delimiter>,
+        /// The name, id or type of the XDF stream to read; its only EEG stream if left out.
+        stream: Option<String>,
         /// Of a file with several rates, the one for `signal`; the EEG's if left out.
-        #[param(min = 1e-6, unit = "Hz")]
+        #[param(min = 1e-6, unit = "Hz", tunable)]
         take_rate_hz: Option<f64>,
         /// Whether the signals at other rates go to `other_1`, `other_2` and so on, fastest first.
-        #[param(default = false)]
+        #[param(default = false, tunable)]
         other_rates: bool,
         /// Whether each change of a BDF Status signal's low 16 bits is a `trigger` event.
-        #[param(default = false)]
+        #[param(default = true, tunable)]
         triggers: bool,
         /// The samples in a block; chosen to suit the speed if left out. Results do not depend on it.
-        #[param(min = 1, max = 1_000_000)]
+        #[param(min = 1, max = 1_000_000, tunable)]
         block_samples: Option<u64>,
     }
 }
@@ -57,15 +67,27 @@ struct Layout {
 enum Feed {
     Edf(EdfFeed),
     Text(TextFeed),
+    Other(OtherFeed),
 }
 
 fn annotation(onset: Time, duration: Time, text: &str) -> Event {
     Event::new("annotation", onset).until(onset + duration).with("text", text)
 }
 
-/// Replays a recording. It keeps no state: its outputs' positions say how far it has got.
+fn event(stored: &Annotation) -> Event {
+    annotation(Time(stored.onset_ns), Time(stored.duration_ns.unwrap_or(0)), &stored.text)
+}
+
+fn calibration(stored: saltus_edf::Calibration) -> Calibration {
+    let saltus_edf::Calibration { physical_min, physical_max, digital_min, digital_max } = stored;
+    Calibration { physical_min, physical_max, digital_min, digital_max }
+}
+
+/// Replays a recording. Its outputs' positions say how far it has got.
 pub struct FileSource {
     path: InputFile,
+    file: GuardedFile,
+    identity: Identity,
     feed: Feed,
     streams: Vec<Stream>,
     /// By onset.
@@ -79,17 +101,23 @@ const ANNOTATIONS: usize = 1;
 
 impl Node for FileSource {
     type Params = Params;
-    type State = ();
+    /// Which recording is being read.
+    type State = Option<Fingerprint>;
 
     fn describe() -> NodeInfo {
         NodeInfo::new(
             "file_source",
-            "Replays an EDF, BDF or text recording. Pauses in the recording and empty cells \
-             are gaps. Whatever it mends or leaves out, it says.",
+            "Replays an EDF, BDF, BrainVision, XDF or text recording. Pauses in the recording \
+             and empty cells are gaps. Whatever it mends or leaves out, it says. It stops with a \
+             fault if the file is overwritten.",
         )
         .source(Pace::File)
         .output("signal", Kind::Signal, "The signals at the EEG's rate, each in its own unit.")
-        .output("annotations", Kind::Events, "`annotation` events, with their `text`.")
+        .output(
+            "annotations",
+            Kind::Events,
+            "`annotation` events with their `text`, and `trigger` events.",
+        )
         .output(
             "other_N",
             Kind::Signal,
@@ -97,16 +125,20 @@ impl Node for FileSource {
         )
     }
 
-    fn new(params: Params, setup: &mut Setup) -> Result<(Self, ())> {
+    fn new(params: Params, setup: &mut Setup) -> Result<(Self, Self::State)> {
         let hints = Hints { rate_hz: params.rate_hz, delimiter: params.delimiter };
-        let opened = match Stored::open(&params.path, hints).map_err(|e| e.at_param("path"))? {
-            Stored::Edf(reader) => {
-                EdfFeed::new(reader, &params, setup).map(|(feed, layout)| (Feed::Edf(feed), layout))
-            }
-            Stored::Text(text) => {
-                TextFeed::new(*text, setup).map(|(feed, layout)| (Feed::Text(feed), layout))
-            }
-        };
+        let (stored, file) = Stored::open(&params.path, hints, params.stream.as_deref())
+            .map_err(|error| error.at_param("path"))?;
+        let opened =
+            match stored {
+                Stored::Edf(reader) => EdfFeed::new(reader, &params, setup)
+                    .map(|(feed, layout)| (Feed::Edf(feed), layout)),
+                Stored::Text(text) => {
+                    TextFeed::new(*text, setup).map(|(feed, layout)| (Feed::Text(feed), layout))
+                }
+                Stored::Other(recording) => OtherFeed::new(recording, setup)
+                    .map(|(feed, layout)| (Feed::Other(feed), layout)),
+            };
         let (feed, Layout { streams, mut events }) =
             opened.map_err(|error| unreadable(&params.path, error).at_param("path"))?;
         events.sort_by_key(|event| event.onset);
@@ -125,10 +157,25 @@ impl Node for FileSource {
             false => (BLOCK_VALUES as f64 / values_hz).min(10.0),
         };
         let block_steps = params.block_samples.unwrap_or(spec.rate.steps_in(block_s).max(1) as u64);
-        Ok((Self { path: params.path, feed, streams, events, block_steps, is_paced }, ()))
+        let identity = Identity::new(setup, &params.path);
+        let path = params.path;
+        Ok((Self { path, file, identity, feed, streams, events, block_steps, is_paced }, None))
     }
 
-    fn process(&mut self, _: &mut (), io: &mut Io) -> Result<()> {
+    fn start(&mut self, state: &mut Self::State, io: &mut Io) -> Result<()> {
+        if io.resumed() || io.output_at(0).index() > 0 {
+            let resumed = self.identity.resume(&self.file, state.as_ref());
+            resumed.map_err(|error| unreadable(&self.path, error))?;
+        } else {
+            self.identity.begin(&self.file);
+        }
+        *state = Some(self.file.fingerprint().clone());
+        Ok(())
+    }
+
+    fn process(&mut self, _: &mut Self::State, io: &mut Io) -> Result<()> {
+        // Every read checks the file too, but a small file is read only once.
+        self.file.check().map_err(|error| unreadable(&self.path, error.into()))?;
         let (rate, steps) = (self.streams[0].spec.rate, self.streams[0].steps);
         let first = io.output_at(0).index();
         let mut end = steps.min(first + self.block_steps);
@@ -169,6 +216,7 @@ impl FileSource {
             match &mut self.feed {
                 Feed::Edf(feed) => feed.read(stream, stretch.first_stored, out)?,
                 Feed::Text(feed) => feed.read(stretch.first_stored, spec.width(), out)?,
+                Feed::Other(feed) => feed.read(stretch.first_stored, out)?,
             }
         }
         io.output_at(port).skip_to(end, Gap::Lost);

@@ -1,10 +1,10 @@
 //! The lines of a text file, in whatever encoding and with whatever line ends.
 
-use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
 use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use saltus_formats::GuardedFile;
 use saltus_sdk::{Error, Result};
 
 /// The longest line: room for the most channels that a recording may have, at 250 bytes a cell.
@@ -13,7 +13,7 @@ const CHUNK_BYTES: u64 = 64 << 10;
 
 /// Reads a text file a line at a time, in bounded memory.
 pub struct Lines {
-    file: File,
+    file: GuardedFile,
     /// Set for UTF-16, which is turned into UTF-8 before it is cut into lines.
     decoder: Option<Decoder>,
     chunk: Vec<u8>,
@@ -28,8 +28,13 @@ pub struct Lines {
 impl Lines {
     /// Opens UTF-8, UTF-16, Windows-1251 or Latin-1 text.
     pub fn open(path: &Path) -> Result<Self> {
+        Self::new(&GuardedFile::open(path)?)
+    }
+
+    /// The lines of an open file, from its start.
+    pub(crate) fn new(file: &GuardedFile) -> Result<Self> {
         let mut lines = Self {
-            file: File::open(path)?,
+            file: file.at(0),
             decoder: None,
             chunk: Vec::new(),
             bytes: Vec::new(),

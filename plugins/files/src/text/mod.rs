@@ -13,12 +13,11 @@ mod spread;
 mod table;
 mod timing;
 
-use std::path::{Path, PathBuf};
-
 pub use cell::Delimiter;
 pub use lines::Lines;
 pub(crate) use rows::Rows;
 use saltus_edf::{DateTime, limits};
+use saltus_formats::GuardedFile;
 use saltus_sdk::{Channel, Error, Rate, Result};
 
 use crate::stretch::Stretch;
@@ -49,7 +48,7 @@ pub(crate) struct Text {
     /// Annotations, by sample.
     pub notes: Vec<(u64, String)>,
     pub warnings: Vec<String>,
-    path: PathBuf,
+    file: GuardedFile,
     table: Table,
 }
 
@@ -65,11 +64,11 @@ struct Survey {
 }
 
 impl Text {
-    pub fn open(path: &Path, hints: Hints) -> Result<Self> {
+    pub fn open(file: &GuardedFile, hints: Hints) -> Result<Self> {
         let mut warnings = Vec::new();
-        let sample = Sample::read(&mut Lines::open(path)?)?;
+        let sample = Sample::read(&mut Lines::new(file)?)?;
         let table = Table::new(&sample.preamble(hints.delimiter, &mut warnings)?, &mut warnings)?;
-        let mut rows = Rows::open(path, &table)?;
+        let mut rows = Rows::open(file, &table)?;
         let mut timing = table.ticks.map(Timing::new);
         let survey = Survey::take(&mut rows, timing.as_mut())?;
         let measured_hz = timing.as_ref().and_then(Timing::rate_hz);
@@ -99,14 +98,14 @@ impl Text {
             steps,
             notes: notes.collect(),
             warnings,
-            path: path.into(),
+            file: file.clone(),
             table,
         })
     }
 
     /// The rows again, from the first.
     pub fn rows(&self) -> Result<Rows> {
-        Rows::open(&self.path, &self.table)
+        Rows::open(&self.file, &self.table)
     }
 }
 

@@ -1,7 +1,6 @@
 //! Reads a table's rows in order, and names a bad cell by line and column.
 
-use std::path::Path;
-
+use saltus_formats::GuardedFile;
 use saltus_sdk::jiff::civil::DateTime;
 use saltus_sdk::{Error, Result};
 
@@ -47,14 +46,14 @@ pub struct Rows {
 const DAY_S: f64 = 86_400.0;
 
 impl Rows {
-    pub fn open(path: &Path, table: &Table) -> Result<Self> {
+    pub fn open(file: &GuardedFile, table: &Table) -> Result<Self> {
         Ok(Self {
             table: table.clone(),
             row: Row::default(),
             start: None,
             blank_lines: 0,
             cut_line: None,
-            lines: Lines::open(path)?,
+            lines: Lines::new(file)?,
             count: 0,
             marks: vec![Marks::default(); table.columns.len()],
             last_clock_s: 0.0,
