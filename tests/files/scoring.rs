@@ -26,17 +26,48 @@ fn table(onsets_s: &[u32]) -> String {
 
 #[needs(python)]
 #[test]
-fn szcore_rules_agree_with_timescoring_on_random_cases() {
+fn szcore_gives_the_benchmarks_numbers_on_random_cases() {
     let workspace = Workspace::new();
-    let expected = peer("timescoring_cases.py", [workspace.path("")]);
+    let expected = peer("szcore_cases.py", [workspace.path("")]);
     let report = run(&workspace, "reference", "detected", &["--szcore", "--json"]).success().json();
     assert_eq!(list(&report["recordings"]).len(), 400);
     assert!(counts(&report).iter().all(|count| *count > 100.0));
+    let assert_has = |found: &Value, expected: &Value, what: &str| {
+        for (figure, value) in expected.as_object().unwrap() {
+            assert_agrees(&found[figure], value, &format!("{what} {figure}"));
+        }
+    };
     for recording in list(&report["recordings"]) {
         let name = recording["name"].as_str().unwrap();
-        for (figure, value) in expected[name].as_object().unwrap() {
-            assert_agrees(&recording[figure], value, &format!("{name} {figure}"));
-        }
+        assert_has(recording, &expected["recordings"][name], name);
+    }
+    for results in ["event_results", "sample_results"] {
+        assert_has(&report["szcore"][results], &expected[results], results);
+    }
+    let means = &expected["event_results"];
+    for figure in ["sensitivity", "precision", "f1"] {
+        assert_agrees(&report[figure], &means[figure], figure);
+    }
+    let per_hour = json!(number(&means["fpRate"]) / 24.0);
+    assert_agrees(&report["false_alarms_per_hour"], &per_hour, "false alarms an hour");
+    run(&workspace, "reference", "detected", &["--szcore"])
+        .says(&format!("false alarms a day    {:.3}", number(&means["fpRate"])));
+}
+
+#[test]
+fn an_ambiguous_table_is_settled_by_the_flag_that_its_error_names() {
+    let workspace = Workspace::new();
+    workspace.write("detected.tsv", table(&[1250]));
+    for (text, flag) in [
+        ("onset\tduration\ttype\n1,250\t4\tsz\n", &["--decimal", "point"][..]),
+        ("onset\tduration\ttype\n10:20:50\t4\tsz\n", &["--start", "10:00:00"]),
+        ("onset\tduration\n1250\t4\n", &["--unlabelled"]),
+    ] {
+        workspace.write("reference.tsv", text);
+        run(&workspace, "reference.tsv", "detected.tsv", &[]).status(1).says(flag[0]);
+        let settled =
+            run(&workspace, "reference.tsv", "detected.tsv", &[flag, &["--json"]].concat());
+        assert_eq!(counts(&settled.success().json()), [1.0, 0.0, 0.0], "{flag:?}");
     }
 }
 

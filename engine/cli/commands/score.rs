@@ -2,20 +2,22 @@
 
 use std::path::PathBuf;
 
-use saltus_scoring::{Figures, Report, Rules, Selection};
+use saltus_scoring::{
+    Benchmark, Clock, Decimal, Evaluation, Figures, Options, Report, Rules, Selection,
+};
 
 use crate::console::one_line;
 use crate::failure::{Failure, Outcome};
 
 #[derive(clap::Args)]
 pub struct Score {
-    /// The true seizures: a SzCORE or BIDS table, an annotated EDF+ file, or a folder of them
+    /// The true seizures: an events table, a summary, an annotated EDF+ file, or a folder of them
     #[arg(long, value_name = "PATH")]
     reference: PathBuf,
     /// The detections: a run's folder, its events.tsv or events.jsonl, or a folder of runs
     #[arg(long, value_name = "PATH")]
     detected: PathBuf,
-    /// Use the SzCORE benchmark's rules: 30 s before, 60 s after, merge under 90 s, split over 300 s
+    /// Score as the SzCORE benchmark does: whole seconds, 30 s before, 60 s after, mean by subject
     #[arg(long, conflicts_with_all = ["before", "after", "merge"])]
     szcore: bool,
     /// How long before a seizure's onset a detection counts
@@ -33,6 +35,15 @@ pub struct Score {
     /// Score one patient of a ward's run
     #[arg(long, value_name = "N")]
     patient: Option<String>,
+    /// The decimal mark of a table where 1,250 or 1.250 could mean two things
+    #[arg(long, value_name = "point|comma")]
+    decimal: Option<Decimal>,
+    /// The first sample's time, for a table of clock times; 00:00:00 if they count from it
+    #[arg(long, value_name = "TIME")]
+    start: Option<Clock>,
+    /// Take a table's rows that have no label as seizures
+    #[arg(long)]
+    unlabelled: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -52,20 +63,41 @@ impl Score {
             ..Rules::BRIEF
         };
         let rules = if self.szcore { Rules::SZCORE } else { brief };
-        let selection = Selection { labels: self.label, patient: self.patient };
-        let report = saltus_scoring::score(&self.reference, &self.detected, rules, &selection)
+        let mut options = Options::from(Selection { labels: self.label, patient: self.patient });
+        options.decimal = self.decimal;
+        options.start = self.start;
+        options.unlabelled = self.unlabelled;
+        let evaluation = saltus_scoring::evaluate(&self.reference, &self.detected, rules, &options)
             .map_err(Failure::Failed)?;
+        let report = &evaluation.report;
         report.warnings.iter().for_each(|warning| complain!("warning: {}", one_line(warning)));
         if self.json {
-            say!("{:#}", serde_json::json!(report));
+            say!("{:#}", serde_json::json!(evaluation));
         } else {
-            describe(&report);
+            describe(&evaluation);
         }
         Ok(())
     }
 }
 
-fn describe(report: &Report) {
+fn describe(evaluation: &Evaluation) {
+    let report = &evaluation.report;
+    describe_counts(report);
+    say!("");
+    match evaluation.szcore.as_ref().filter(|benchmark| benchmark.subjects > 1) {
+        Some(benchmark) => describe_means(benchmark),
+        None => describe_pooled(&report.total),
+    }
+    let delay = report.total.delay_s.as_ref().map_or("n/a".into(), |delay| {
+        format!("{:.2} s at the median, from {:.2} to {:.2} s", delay.median, delay.min, delay.max)
+    });
+    say!("{:22}{delay}", "onset to decision");
+    let Rules { before_s, after_s, merge_s, split_s, .. } = report.rules;
+    let split = split_s.map(|split_s| format!(", split over {split_s} s")).unwrap_or_default();
+    say!("{:22}{before_s} s before, {after_s} s after, merged under {merge_s} s{split}", "rules");
+}
+
+fn describe_counts(report: &Report) {
     let row = |name: &str, figures: &Figures| {
         let Figures { hours, true_positives, false_negatives, false_positives, .. } = figures;
         say!("{hours:8.3} {true_positives:6} {false_negatives:7} {false_positives:6}  {name}")
@@ -74,27 +106,38 @@ fn describe(report: &Report) {
     for recording in &report.recordings {
         row(&one_line(&recording.name), &recording.figures);
     }
-    let total = &report.total;
     if report.recordings.len() > 1 {
-        row(&format!("all {}", report.recordings.len()), total);
+        row(&format!("all {}", report.recordings.len()), &report.total);
     }
-    say!("");
+}
+
+fn describe_pooled(total: &Figures) {
     for (name, value, interval) in [
         ("sensitivity", total.sensitivity, total.sensitivity_ci95),
         ("precision", total.precision, total.precision_ci95),
         ("F1", total.f1, None),
         ("false alarms an hour", total.false_alarms_per_hour, total.false_alarms_per_hour_ci95),
     ] {
-        let value = value.map_or("n/a".into(), |value| format!("{value:.3}"));
-        let interval =
-            interval.map(|[low, high]| format!("  (95% interval {low:.3} to {high:.3})"));
-        say!("{name:22}{value}{}", interval.unwrap_or_default());
+        let interval = interval.map(|[low, high]| format!("95% interval {low:.3} to {high:.3}"));
+        describe_figure(name, value, interval);
     }
-    let delay = total.delay_s.as_ref().map_or("n/a".into(), |delay| {
-        format!("{:.2} s at the median, from {:.2} to {:.2} s", delay.median, delay.min, delay.max)
-    });
-    say!("{:22}{delay}", "onset to decision");
-    let Rules { before_s, after_s, merge_s, split_s, .. } = report.rules;
-    let split = split_s.map(|split_s| format!(", split over {split_s} s")).unwrap_or_default();
-    say!("{:22}{before_s} s before, {after_s} s after, merged under {merge_s} s{split}", "rules");
+}
+
+fn describe_means(benchmark: &Benchmark) {
+    let means = &benchmark.event_results;
+    say!("mean over {} subjects", benchmark.subjects);
+    for (name, mean, deviation) in [
+        ("sensitivity", means.sensitivity, means.sensitivity_std),
+        ("precision", means.precision, means.precision_std),
+        ("F1", means.f1, means.f1_std),
+        ("false alarms a day", means.false_per_day, means.false_per_day_std),
+    ] {
+        describe_figure(name, mean, deviation.map(|sd| format!("standard deviation {sd:.3}")));
+    }
+}
+
+fn describe_figure(name: &str, value: Option<f64>, spread: Option<String>) {
+    let value = value.map_or("n/a".into(), |value| format!("{value:.3}"));
+    let spread = spread.map(|spread| format!("  ({spread})")).unwrap_or_default();
+    say!("{name:22}{value}{spread}");
 }

@@ -12,6 +12,25 @@ pub struct Seizure {
     pub decided_at_s: Option<f64>,
 }
 
+impl Seizure {
+    /// The seconds that it takes on SzCORE's 1 Hz mask, where both its ends are floored. `None` if
+    /// that leaves none.
+    pub fn on_mask(&self, span_s: f64) -> Option<Range<f64>> {
+        let floor = |s: f64| s.clamp(0.0, span_s).floor();
+        Some(floor(self.onset_s)..floor(self.end_s)).filter(|seconds| !seconds.is_empty())
+    }
+}
+
+/// A seizure as the rules see it.
+#[derive(Clone, Copy)]
+struct Event {
+    from_s: f64,
+    to_s: f64,
+    /// As it was given, for reports and delays.
+    onset_s: f64,
+    decided_at_s: Option<f64>,
+}
+
 /// When a detection counts for a seizure.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Rules {
@@ -23,7 +42,8 @@ pub struct Rules {
     pub merge_s: f64,
     /// Longer events count once for each stretch of this length.
     pub split_s: Option<f64>,
-    /// Whether times are rounded to 0.1 s and hours counted as the SzCORE benchmark does.
+    /// Whether times are floored to whole seconds, hours counted and subjects averaged as the
+    /// SzCORE benchmark does.
     pub szcore: bool,
 }
 
@@ -54,17 +74,19 @@ impl Rules {
         detected: &[Seizure],
         span_s: f64,
     ) -> Matches {
-        let ticks = |event: &Seizure| self.ticks(event.onset_s, event.end_s, span_s);
+        let ticks = |event: &Event| Self::ticks(event.from_s, event.to_s, span_s);
+        let detected = self.events(detected, span_s);
         let detections: Vec<_> =
-            self.merged(detected).flat_map(|event| self.split(event)).collect();
-        let alarms: Vec<_> = detections.iter().map(ticks).filter(|t| !t.is_empty()).collect();
+            self.merged(&detected).flat_map(|event| self.split(event)).collect();
+        let alarms: Vec<_> = detections.iter().map(ticks).collect();
         let mut matches = Matches::default();
-        let (mut credited, mut unused) = (Vec::new(), detected);
-        for whole in self.merged(reference) {
+        let mut credited = Vec::new();
+        let mut unused = detected.iter().peekable();
+        for whole in self.merged(&self.events(reference, span_s)) {
             for seizure in self.split(whole) {
-                let window = self.ticks(
-                    seizure.onset_s - self.before_s,
-                    seizure.end_s + self.after_s,
+                let window = Self::ticks(
+                    seizure.from_s - self.before_s,
+                    seizure.to_s + self.after_s,
                     span_s,
                 );
                 if !touches(&alarms, &window) {
@@ -72,12 +94,12 @@ impl Rules {
                     continue;
                 }
                 matches.found += 1;
+                while unused.next_if(|event| ticks(event).end <= window.start).is_some() {}
                 // A detection that runs on into the next seizure was decided only once.
-                let first = unused.iter().position(|event| overlap(&ticks(event), &window));
-                if let Some(first) = first.filter(|_| seizure.onset_s == whole.onset_s) {
-                    let decided_at_s = unused[first].decided_at_s;
-                    matches.delays_s.extend(decided_at_s.map(|at| at - seizure.onset_s));
-                    unused = &unused[first + 1..];
+                if seizure.from_s == whole.from_s
+                    && let Some(first) = unused.next_if(|event| overlap(&ticks(event), &window))
+                {
+                    matches.delays_s.extend(first.decided_at_s.map(|at| at - seizure.onset_s));
                 }
                 credited.push(window);
             }
@@ -87,33 +109,41 @@ impl Rules {
         matches
     }
 
-    /// SzCORE counts in tenths of a second, rounding as Python does. Otherwise the step is a
-    /// millisecond, and an instant takes one.
-    fn ticks(&self, from_s: f64, to_s: f64, span_s: f64) -> Range<i64> {
-        let per_second = if self.szcore { 10.0 } else { 1000.0 };
-        let tick = |s: f64| (s.clamp(0.0, span_s) * per_second).round_ties_even() as i64;
-        tick(from_s)..tick(to_s).max(tick(from_s) + i64::from(!self.szcore))
+    fn events(&self, seizures: &[Seizure], span_s: f64) -> Vec<Event> {
+        let event = |seizure: &Seizure| {
+            let Seizure { onset_s, end_s, decided_at_s } = *seizure;
+            let time = if self.szcore { seizure.on_mask(span_s)? } else { onset_s..end_s };
+            Some(Event { from_s: time.start, to_s: time.end, onset_s, decided_at_s })
+        };
+        seizures.iter().filter_map(event).collect()
     }
 
-    fn merged(&self, events: &[Seizure]) -> impl Iterator<Item = Seizure> + use<> {
-        let mut merged: Vec<Seizure> = Vec::new();
+    /// Milliseconds. An instant takes one.
+    fn ticks(from_s: f64, to_s: f64, span_s: f64) -> Range<i64> {
+        let tick = |s: f64| (s.clamp(0.0, span_s) * 1000.0).round_ties_even() as i64;
+        tick(from_s)..tick(to_s).max(tick(from_s) + 1)
+    }
+
+    fn merged(&self, events: &[Event]) -> impl Iterator<Item = Event> + use<> {
+        let mut merged: Vec<Event> = Vec::new();
         for event in events {
-            match merged.last_mut().filter(|last| event.onset_s - last.end_s < self.merge_s) {
-                Some(last) => last.end_s = last.end_s.max(event.end_s),
+            match merged.last_mut().filter(|last| event.from_s - last.to_s < self.merge_s) {
+                Some(last) => last.to_s = last.to_s.max(event.to_s),
                 None => merged.push(*event),
             }
         }
         merged.into_iter()
     }
 
-    fn split(&self, event: Seizure) -> impl Iterator<Item = Seizure> + use<> {
+    fn split(&self, event: Event) -> impl Iterator<Item = Event> + use<> {
         let longest_s = self.split_s.unwrap_or(f64::INFINITY);
         let mut rest = Some(event);
         std::iter::from_fn(move || {
             let mut piece = rest.take()?;
-            if piece.end_s - piece.onset_s > longest_s {
-                rest = Some(Seizure { onset_s: piece.onset_s + longest_s, ..piece });
-                piece.end_s = piece.onset_s + longest_s;
+            if piece.to_s - piece.from_s > longest_s {
+                let cut_s = piece.from_s + longest_s;
+                rest = Some(Event { from_s: cut_s, onset_s: cut_s, ..piece });
+                piece.to_s = cut_s;
             }
             Some(piece)
         })

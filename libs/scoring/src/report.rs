@@ -11,7 +11,8 @@ const FORMAT_VERSION: u32 = 1;
 /// The score of all recordings together, and of each.
 #[derive(Debug, Serialize)]
 pub struct Report {
-    /// From the pooled counts, not a mean over recordings.
+    /// From the pooled counts. Under SzCORE's rules the sensitivity, precision, F1 and false
+    /// alarms an hour are means over subjects instead; the counts and intervals stay pooled.
     #[serde(flatten)]
     pub total: Figures,
     pub rules: Rules,

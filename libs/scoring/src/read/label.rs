@@ -1,29 +1,83 @@
-//! Whether a label means a seizure.
+//! What a label says of a seizure.
 
-use super::Selection;
+use crate::options::Selection;
 
-const SEIZURE: &str = "sz seiz seizure seizures absence absences ictal swd приступ абсанс";
+const SEIZURE: &str = "sz seiz seizure seizures absence absences ictal swd приступ приступа \
+                       абсанс абсанса fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz";
 const NOT: &str = "no non not pre post inter free нет без";
-const END: &str = "end ends ended stop stops offset off конец окончание";
+const START: &str = "start starts started onset begin begins начало";
+const END: &str = "end ends ended stop stops stopped offset off конец окончание";
+/// Words that may stand beside a bare `end` without making it the end of something else.
+const QUALIFIERS: &str = "of eeg clinical electrographic";
 
-/// Some systems mark a seizure with two annotations instead of a duration.
+/// Some systems mark a seizure with two events instead of a duration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Edge {
     Start,
     End,
 }
 
-impl Selection {
-    /// `None` if `label` is not a seizure's.
-    pub(super) fn edge(&self, label: &str) -> Option<Edge> {
-        let label = label.to_lowercase();
-        let words = || label.split(|c: char| !c.is_alphabetic());
-        let has = |list: &str| words().any(|word| list.split(' ').any(|listed| listed == word));
-        let is_seizure = match &self.labels[..] {
+/// The words of a text, in small letters. `SeizureEnd` has two.
+pub fn words(text: &str) -> Vec<String> {
+    let mut spaced = String::with_capacity(text.len());
+    let mut previous = ' ';
+    for letter in text.chars() {
+        if letter.is_uppercase() && previous.is_lowercase() {
+            spaced.push(' ');
+        }
+        spaced.push(if letter.is_alphabetic() { letter } else { ' ' });
+        previous = letter;
+    }
+    spaced.to_lowercase().split_whitespace().map(String::from).collect()
+}
+
+fn is_in(list: &str, word: &str) -> bool {
+    list.split(' ').any(|listed| listed == word)
+}
+
+pub fn is_seizure_word(word: &str) -> bool {
+    is_in(SEIZURE, word)
+}
+
+/// What a label means.
+#[derive(Clone, Debug)]
+pub struct Label {
+    pub text: String,
+    pub is_seizure: bool,
+    pub edge: Option<Edge>,
+    /// Its words other than those for an edge: `sz onset` and `sz offset` have the same.
+    pub subject: String,
+}
+
+impl Label {
+    pub fn read(text: &str, selection: &Selection) -> Self {
+        let words = words(text);
+        let has = |list: &str| words.iter().any(|word| is_in(list, word));
+        let is_seizure = match &selection.labels[..] {
             [] => has(SEIZURE) && !has(NOT),
-            labels => labels.iter().any(|wanted| label.contains(&wanted.to_lowercase())),
+            labels => {
+                let text = text.to_lowercase();
+                labels.iter().any(|wanted| text.contains(&wanted.to_lowercase()))
+            }
         };
-        is_seizure.then(|| if has(END) { Edge::End } else { Edge::Start })
+        let edge = match (has(START), has(END)) {
+            (true, false) => Some(Edge::Start),
+            (false, true) => Some(Edge::End),
+            _ => None,
+        };
+        let is_subject = |word: &&str| !is_in(START, word) && !is_in(END, word);
+        let subject: Vec<_> = words.iter().map(String::as_str).filter(is_subject).collect();
+        Self { text: text.into(), is_seizure, edge, subject: subject.join(" ") }
+    }
+
+    /// Whether it is a seizure's, or may end one.
+    pub fn matters(&self) -> bool {
+        self.is_seizure || self.edge == Some(Edge::End)
+    }
+
+    /// Whether it says `onset` or `end`, and not of what.
+    pub fn is_bare_edge(&self) -> bool {
+        self.edge.is_some() && self.subject.split_whitespace().all(|word| is_in(QUALIFIERS, word))
     }
 }
 
@@ -33,13 +87,15 @@ mod tests {
 
     #[test]
     fn the_usual_words_for_a_seizure_are_known_and_their_denials_are_not() {
-        let edge = |label| Selection::default().edge(label);
-        for label in ["sz_gen_nm", "Seizure onset", "ABSENCE", "Абсанс", "SWD 3 Hz"] {
-            assert_eq!(edge(label), Some(Edge::Start), "{label}");
+        let read = |text| Label::read(text, &Selection::default());
+        for text in ["sz_gen_nm", "Seizure onset", "ABSENCE", "Абсанс", "SWD 3 Hz", "absz"] {
+            assert!(read(text).is_seizure && read(text).edge != Some(Edge::End), "{text}");
         }
-        assert_eq!(edge("seizure end"), Some(Edge::End));
-        for label in ["bckg", "non-seizure", "post-ictal", "interictal", "size", "Sleep stage W"] {
-            assert_eq!(edge(label), None, "{label}");
+        for text in ["seizure end", "SeizureEnd", "конец приступа"] {
+            assert!(read(text).is_seizure && read(text).edge == Some(Edge::End), "{text}");
+        }
+        for text in ["bckg", "non-seizure", "post-ictal", "interictal", "size", "Sleep stage W"] {
+            assert!(!read(text).is_seizure, "{text}");
         }
     }
 }

@@ -1,97 +1,281 @@
-//! Event tables in the form of SzCORE or of BIDS.
+//! Event tables: SzCORE's, BIDS's, TUH's, and those that people keep in a spreadsheet.
 
-use std::error::Error;
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::Path;
+use std::collections::BTreeMap;
 
-use encoding_rs::Encoding;
-use saltus_edf::{decode_text, limits};
+use super::header::{Header, TimeColumn};
+use super::label::Label;
+use super::marks::{Mark, Marks};
+use super::text::{Row, Rows};
+use super::time::{Number, clock_seconds, split_unit};
+use super::{Labels, Listing, check_counts};
+use crate::limits;
+use crate::options::{Clock, Decimal, Options};
 
-use super::label::Edge;
-use super::{Labels, Selection};
-use crate::matching::Seizure;
+const MISSING: [&str; 5] = ["", "n/a", "na", "nan", "-"];
+const BACKGROUND: &str = "bckg";
 
-/// The largest table: room for a million events.
-const TABLE_BYTES: u64 = 256 << 20;
-
-fn text(path: &Path, most_bytes: u64) -> io::Result<String> {
-    let mut bytes = Vec::new();
-    File::open(path)?.take(most_bytes).read_to_end(&mut bytes)?;
-    let text = match Encoding::for_bom(&bytes) {
-        Some((encoding, _)) => encoding.decode(&bytes).0.into_owned(),
-        None => decode_text(&bytes),
-    };
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+/// Whether a table's `file` column, if it has one, names the recording that each row is about.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    OneRecording,
+    ByFileColumn,
 }
 
-/// The cells of each line that has any, with its number.
-fn rows(text: &str) -> impl Iterator<Item = (Vec<&str>, usize)> {
-    let cells = |line| str::split(line, '\t').map(|cell| cell.trim().trim_matches('"')).collect();
-    text.lines().map(cells).zip(1..).filter(|(cells, _): &(Vec<&str>, _)| cells.concat() != "")
-}
-
-fn column(header: &[&str], names: &[&str]) -> Option<usize> {
-    names.iter().find_map(|name| header.iter().position(|cell| cell.eq_ignore_ascii_case(name)))
-}
-
-/// Tells a table of events from the other tables of a BIDS tree.
-pub fn is_event_table(path: &Path) -> bool {
-    let has_times = |text: String| {
-        let header = rows(&text).next().unwrap_or_default().0;
-        column(&header, &["onset"]).and(column(&header, &["duration"])).is_some()
-    };
-    path.to_string_lossy().ends_with("events.tsv") || text(path, 4096).is_ok_and(has_times)
-}
-
-pub fn read(path: &Path, selection: &Selection) -> Result<Labels, Box<dyn Error>> {
-    if path.metadata()?.len() > TABLE_BYTES {
-        return Err(format!("it is over the limit of {} MiB", TABLE_BYTES >> 20).into());
+/// The seizures of each recording. A table of one recording lists it under the empty name.
+pub fn read(text: &str, scope: Scope, options: &Options) -> Result<Listing, String> {
+    let (table, rows) = Table::open(text, options)?;
+    let file = table.header.file.filter(|_| scope == Scope::ByFileColumn);
+    let mut recordings = BTreeMap::<String, (Labels, Marks)>::new();
+    if file.is_none() {
+        recordings.entry(String::new()).or_default();
     }
-    let text = text(path, TABLE_BYTES)?;
-    let mut rows = rows(&text);
-    let (header, _) = rows
-        .find(|(cells, _)| column(cells, &["onset"]).is_some())
-        .ok_or("no line has `onset` among columns divided by tabs")?;
-    let needed = |names: &[&str]| {
-        let cause = format!("it has no column `{}`", names[0]);
-        column(&header, names).ok_or(cause)
-    };
-    let (onset, duration) = (needed(&["onset"])?, needed(&["duration"])?);
-    let kind = needed(&["eventType", "trial_type", "value"])?;
-    let [length, patient] = ["recordingDuration", "patient"].map(|name| column(&header, &[name]));
-
-    let mut labels = Labels::default();
-    for (cells, line) in rows {
-        let cell = |column: usize| cells.get(column).copied().filter(|c| !["", "n/a"].contains(c));
-        let bad = |column: usize, fault: &str| {
-            let cell = cells.get(column).unwrap_or(&"");
-            format!("line {line}, column {} ({}): {cell:?} {fault}", column + 1, header[column])
-        };
-        let seconds = |column: usize| {
-            let parse = |text: &str| text.replace(',', ".").parse::<f64>().ok();
-            let is_usable = |seconds: &f64| seconds.abs() * 1e9 <= limits::SPAN_NS as f64;
-            let number = cell(column).map(|text| parse(text).filter(is_usable));
-            number
-                .map(|number| number.ok_or_else(|| bad(column, "is not a time in seconds")))
-                .transpose()
-        };
-        let span_s = length.map(seconds).transpose()?.flatten().filter(|span_s| *span_s > 0.0);
-        labels.span_s = labels.span_s.or(span_s);
-        let label = cells.get(kind).ok_or_else(|| bad(kind, "is not an event type"))?;
-        // SzCORE's own codes are seizures whatever labels are asked for.
-        let is_code = *label == "sz" || label.starts_with("sz_");
-        if is_code || selection.edge(label) == Some(Edge::Start) {
-            let onset_s = seconds(onset)?.ok_or_else(|| bad(onset, "is not a time in seconds"))?;
-            let end_s = onset_s + seconds(duration)?.unwrap_or(0.0);
-            let seizure = Seizure { onset_s, end_s, decided_at_s: None };
-            let patient = patient.and_then(cell).map(String::from);
-            labels
-                .add(seizure, patient, selection)
-                .map_err(|cause| format!("line {line}: {cause}"))?;
-        } else if *label != "bckg" {
-            labels.ignored.insert(label.chars().take(40).collect());
+    let mut unlabelled = 0;
+    for (mut row, count) in rows.filter(|row| table.is_event(row)).zip(1..) {
+        check_counts(count, recordings.len())?;
+        table.check_width(&mut row)?;
+        let name = file.map(|file| {
+            cell(&row, file).ok_or_else(|| table.fault(&row, file, "does not name a recording"))
+        });
+        let name = name.transpose()?.unwrap_or_default();
+        let (labels, marks) = recordings.entry(name.into()).or_default();
+        let length_s = table.length_s(&row, table.header.length)?;
+        labels.stated_s = labels.stated_s.or(length_s.filter(|length_s| *length_s > 0.0));
+        match table.label(&row)? {
+            Some(label) if label.matters() => {
+                let patient = table.header.patient.and_then(|patient| cell(&row, patient));
+                match (label.is_seizure, table.mark(&row, label)) {
+                    (_, Ok(mark)) => marks.push(patient.map(String::from), mark),
+                    (true, Err(fault)) => return Err(fault),
+                    (false, Err(_)) => {}
+                }
+            }
+            Some(label) if label.text.eq_ignore_ascii_case(BACKGROUND) => {}
+            Some(label) => labels.ignore(&label.text),
+            None => unlabelled += usize::from(cell(&row, table.header.onset.index).is_some()),
         }
     }
-    Ok(labels)
+    check_counts(0, recordings.len())?;
+    let mut warning = (unlabelled > 0).then(|| {
+        format!("rows without a label are left out: {unlabelled}; --unlabelled takes them")
+    });
+    let length_s = length_in_comment(text);
+    let mut listing = Listing::new();
+    for (name, (mut labels, marks)) in recordings {
+        marks.settle(&mut labels, &options.selection)?;
+        labels.span_s = labels.stated_s.or(length_s);
+        labels.warnings.extend(warning.take());
+        listing.insert(name, labels);
+    }
+    Ok(listing)
+}
+
+/// TUH gives the recording's length above the header, as `# duration = 301.00 secs`.
+fn length_in_comment(text: &str) -> Option<f64> {
+    let mut comments = text.lines().map_while(|line| line.strip_prefix('#'));
+    let value = comments.find_map(|line| line.trim().strip_prefix("duration")?.split_once('='))?.1;
+    let (number, unit_s) = split_unit(value.trim());
+    let length_s = number.parse::<f64>().ok()? * unit_s?;
+    (length_s > 0.0 && length_s <= limits::SPAN_S).then_some(length_s)
+}
+
+/// A cell that holds something.
+fn cell<'a>(row: &'a Row, column: usize) -> Option<&'a str> {
+    let cell = row.cells.get(column)?;
+    (!MISSING.iter().any(|missing| missing.eq_ignore_ascii_case(cell))).then_some(cell)
+}
+
+/// How to read the rows of one table.
+struct Table<'a> {
+    header: Header,
+    /// The decimal marks that its times show beyond doubt.
+    shown: Vec<Decimal>,
+    options: &'a Options,
+}
+
+impl<'a> Table<'a> {
+    fn open(text: &'a str, options: &'a Options) -> Result<(Self, Rows<'a>), String> {
+        if text.trim().is_empty() {
+            return Err("it is empty".into());
+        }
+        let (mut header, mut rows) = Header::find(text).ok_or_else(|| {
+            format!(
+                "it is no EDF or BDF file, and none of its first {} lines is a header with \
+                 `onset` or `start`, and `duration`, `end` or `label`",
+                limits::TITLE_LINES
+            )
+        })?;
+        if !header.has_labels() && !options.unlabelled {
+            return Err("it has no column `eventType`, `trial_type` or `label`; \
+                        if every row is a seizure, add --unlabelled"
+                .into());
+        }
+        if rows.clone().next().is_some_and(|row| header.take_units(&row.cells)) {
+            rows.next();
+        }
+        let mut shown = Vec::new();
+        for row in rows.clone().take(limits::EVENTS) {
+            for text in header.times().filter_map(|column| cell(&row, column.index)) {
+                match Number::read(split_unit(text).0) {
+                    Some(Number::Sure(_, Some(mark))) if !shown.contains(&mark) => shown.push(mark),
+                    _ => {}
+                }
+            }
+        }
+        Ok((Self { header, shown, options }, rows))
+    }
+
+    /// Not a comment, a code fence, or the header again where two tables were joined.
+    fn is_event(&self, row: &Row) -> bool {
+        let (first, onset) = (&row.cells[0], self.header.onset.index);
+        // A spreadsheet's error, such as `#DIV/0!`, is a bad cell in a full row.
+        let is_comment = first.starts_with("# ")
+            || first == "#"
+            || first.starts_with(['#', '`']) && row.cells.len() == 1;
+        !is_comment && cell(row, onset) != Some(&self.header.names[onset])
+    }
+
+    /// Where commas or spaces divide the cells, one too many would shift the others.
+    fn check_width(&self, row: &mut Row) -> Result<(), String> {
+        let Header { delimiter, names, kinds, notes, .. } = &self.header;
+        let width = row.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+        if width <= names.len() || ![',', ' '].contains(delimiter) {
+            return Ok(());
+        }
+        let last = names.len() - 1;
+        let is_text = |column: usize| Number::read(&row.cells[column]).is_none();
+        let mut labels = kinds.iter().chain(notes);
+        if labels.clone().any(|column| *column == last) && labels.all(|column| is_text(*column)) {
+            row.cells[last] = row.cells[last..width].join(&delimiter.to_string()).into();
+            return Ok(());
+        }
+        Err(format!(
+            "line {} has {width} cells and the header {}; put a cell that holds {delimiter:?} \
+             in quotes",
+            row.line,
+            names.len()
+        ))
+    }
+
+    /// The first of the row's types that is a seizure's, or else its first.
+    fn label(&self, row: &Row) -> Result<Option<Label>, String> {
+        let Header { kinds, notes, names_seizures, onset, .. } = &self.header;
+        if let Some(&kind) = kinds.first().filter(|kind| **kind >= row.cells.len()) {
+            return Err(self.fault(row, kind, "is not an event type"));
+        }
+        let read = |columns: &[usize]| -> Vec<Label> {
+            let texts = columns.iter().filter_map(|column| cell(row, *column));
+            texts.map(|text| self.read_label(text)).collect()
+        };
+        let mut labels = read(kinds);
+        let are_all_seizures = *names_seizures && self.options.selection.labels.is_empty();
+        if are_all_seizures || labels.is_empty() && self.options.unlabelled {
+            // A list of seizures may have a row without times for a recording that has none.
+            let has_times = [Some(*onset), self.header.duration, self.header.end]
+                .iter()
+                .flatten()
+                .any(|column| cell(row, column.index).is_some());
+            return Ok(has_times.then(|| self.read_label("sz")));
+        }
+        if labels.is_empty() {
+            labels = read(notes);
+        }
+        let decides = |l: &Label| l.is_seizure || l.text.eq_ignore_ascii_case(BACKGROUND);
+        let chosen = labels.iter().find(|label| decides(label)).or(labels.first());
+        // `seizure` may stand in one column, and `onset` in another.
+        let edge = labels.iter().find(|label| label.is_bare_edge()).and_then(|label| label.edge);
+        Ok(chosen.map(|label| Label { edge: label.edge.or(edge), ..label.clone() }))
+    }
+
+    fn read_label(&self, text: &str) -> Label {
+        let mut label = Label::read(text, &self.options.selection);
+        // SzCORE's own codes are seizures whatever labels are asked for.
+        label.is_seizure |= text == "sz" || text.starts_with("sz_");
+        label
+    }
+
+    fn mark(&self, row: &Row, label: Label) -> Result<Mark, String> {
+        let Header { onset, duration, end, .. } = self.header;
+        let onset_s = self.moment_s(row, onset)?.ok_or_else(|| self.not_a_time(row, onset))?;
+        let end_s = match (self.length_s(row, duration)?, end) {
+            (Some(duration_s), _) => onset_s + duration_s,
+            (None, Some(end)) => self.moment_s(row, end)?.unwrap_or(onset_s),
+            (None, None) => onset_s,
+        };
+        if !(onset_s..=limits::SPAN_S).contains(&end_s) || onset_s < -limits::SPAN_S {
+            let line = row.line;
+            return Err(format!("line {line}: a seizure cannot last from {onset_s} to {end_s} s"));
+        }
+        Ok(Mark { onset_s, end_s, label })
+    }
+
+    /// A cell that says when, as a number or by the clock.
+    fn moment_s(&self, row: &Row, column: TimeColumn) -> Result<Option<f64>, String> {
+        let text = cell(row, column.index).filter(|text| text.contains(':'));
+        let Some(clock) = text.and_then(|text| text.parse::<Clock>().ok()) else {
+            return self.number_s(row, column);
+        };
+        let advice = match clock {
+            Clock::TimeOfDay(_) => {
+                "may be a time of day or the time since the first sample; give the first \
+                 sample's time with --start, which is 00:00:00 for the latter"
+            }
+            Clock::Dated(_) => "is a date; give the first sample's date and time with --start",
+        };
+        let seconds = self.options.start.and_then(|start| clock.since(start));
+        seconds.map(Some).ok_or_else(|| self.fault(row, column.index, advice))
+    }
+
+    /// A cell that says how long, as a number or as `0:00:06.5`.
+    fn length_s(&self, row: &Row, column: Option<TimeColumn>) -> Result<Option<f64>, String> {
+        let Some(column) = column else { return Ok(None) };
+        match cell(row, column.index).and_then(clock_seconds) {
+            None => self.number_s(row, column),
+            seconds => Ok(seconds),
+        }
+    }
+
+    fn number_s(&self, row: &Row, column: TimeColumn) -> Result<Option<f64>, String> {
+        let Some(text) = cell(row, column.index) else { return Ok(None) };
+        let (text, unit_s) = split_unit(text);
+        let number = match Number::read(text).ok_or_else(|| self.not_a_time(row, column))? {
+            Number::Sure(number, _) => number,
+            Number::Ambiguous { point, comma } => match self.decimal(text) {
+                Some(Decimal::Point) => point,
+                Some(Decimal::Comma) => comma,
+                None => {
+                    let advice = format!(
+                        "is {point} with --decimal point and {comma} with --decimal comma; \
+                         say which"
+                    );
+                    return Err(self.fault(row, column.index, &advice));
+                }
+            },
+        };
+        let seconds = number * unit_s.unwrap_or(column.unit_s);
+        if seconds.abs() > limits::SPAN_S {
+            return Err(self.fault(row, column.index, "is over the limit of 20 years"));
+        }
+        Ok(Some(seconds))
+    }
+
+    /// The decimal mark for `1,250` or `1.250`.
+    fn decimal(&self, text: &str) -> Option<Decimal> {
+        // Spreadsheets divide cells by semicolons where the decimal mark is a comma.
+        let is_plain = text.contains('.') && self.header.delimiter != ';';
+        match self.shown[..] {
+            [only] => Some(only),
+            _ => self.options.decimal.or(is_plain.then_some(Decimal::Point)),
+        }
+    }
+
+    fn not_a_time(&self, row: &Row, column: TimeColumn) -> String {
+        self.fault(row, column.index, "is not a time in seconds")
+    }
+
+    fn fault(&self, row: &Row, column: usize, fault: &str) -> String {
+        let short = |text: &str| text.chars().take(40).collect::<String>();
+        let cell = short(row.cells.get(column).map_or("", |cell| cell));
+        let name = short(&self.header.names[column]);
+        format!("line {}, column {} ({name}): {cell:?} {fault}", row.line, column + 1)
+    }
 }
