@@ -1,12 +1,14 @@
 //! The conversation with a Cyton over its serial dongle.
 
-use std::io::{ErrorKind, Read, Write};
+use std::io::{self, ErrorKind, Read, Write};
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
 use serialport::{ClearBuffer, SerialPort};
 
 use super::packets::{Packet, Parser};
 use super::rows::Rows;
+use crate::descriptor::{self, Descriptor};
 use crate::link::{Delivery, Device, Host, READ_WAIT, Reading, SystemHost};
 
 /// The gains of the ADS1299, in the order of their codes.
@@ -28,17 +30,50 @@ pub struct Board {
 }
 
 struct Session {
-    port: Box<dyn SerialPort>,
-    parser: Parser,
+    port: descriptor::SerialPort,
+    /// Whether another node has the port open too, and may be the one that goes on reading it.
+    is_shared: bool,
+    position: Position,
     packets: Vec<Packet>,
+}
+
+/// How far the board's bytes have been read.
+#[derive(Clone, Serialize, Deserialize)]
+struct Position {
+    parser: Parser,
     rows: Rows,
     heard_s: f64,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Loan {
+    port: Descriptor,
+    position: Position,
 }
 
 impl Board {
     /// `gain` is one of [`GAINS`].
     pub fn on_port(path: &str, daisy: bool, gain: u8) -> Self {
         Self { path: path.into(), daisy, gain, session: None }
+    }
+
+    /// Offers the port with the board streaming.
+    pub fn share(&mut self) -> Option<Loan> {
+        let session = self.session.as_mut()?;
+        let port = Descriptor::of(&session.port)?;
+        session.is_shared = true;
+        Some(Loan { port, position: session.position.clone() })
+    }
+
+    /// Goes on with a board that is streaming.
+    pub fn resume(&mut self, loan: Loan) -> io::Result<()> {
+        if self.session.is_none() {
+            let mut port = loan.port.serial_port()?;
+            port.set_timeout(READ_WAIT)?;
+            let position = loan.position;
+            self.session = Some(Session { port, is_shared: true, position, packets: Vec::new() });
+        }
+        Ok(())
     }
 
     fn set_up(&self, port: &mut dyn SerialPort) -> Result<(), String> {
@@ -68,45 +103,56 @@ impl Device for Board {
 
     fn connect(&mut self) -> Result<(), String> {
         let builder = serialport::new(&self.path, BAUD).timeout(READ_WAIT);
-        let mut port = builder.open().map_err(|error| error.to_string())?;
-        self.set_up(&mut *port)?;
-        self.session = Some(Session {
-            port,
+        let mut port = builder.open_native().map_err(|error| error.to_string())?;
+        self.set_up(&mut port)?;
+        let position = Position {
             parser: Parser::default(),
-            packets: Vec::new(),
             rows: Rows::new(self.daisy, self.gain),
             heard_s: SystemHost.now_s(),
-        });
+        };
+        self.session = Some(Session { port, is_shared: false, position, packets: Vec::new() });
         Ok(())
     }
 
     fn read(&mut self, deliver: &mut dyn FnMut(Delivery)) -> Reading {
-        let Some(session) = &mut self.session else { return Reading::Broken("closed".into()) };
+        let Some(Session { port, is_shared, position, packets }) = &mut self.session else {
+            return Reading::Broken("closed".into());
+        };
+        *is_shared = false;
         let mut bytes = [0; 4096];
-        let result = receive(&mut *session.port, &mut bytes);
+        let result = receive(port, &mut bytes);
         let now_s = SystemHost.now_s();
-        session.packets.clear();
+        packets.clear();
         match result {
-            Ok(0) if now_s - session.heard_s < QUIET_S => {}
-            Ok(0) | Err(_) => session.parser.flush(&mut session.packets),
+            Ok(0) if now_s - position.heard_s < QUIET_S => {}
+            Ok(0) | Err(_) => position.parser.flush(packets),
             Ok(length) => {
-                session.heard_s = now_s;
-                session.parser.push(&bytes[..length], &mut session.packets);
+                position.heard_s = now_s;
+                position.parser.push(&bytes[..length], packets);
             }
         }
-        session.rows.take(&session.packets, session.heard_s, deliver);
+        position.rows.take(packets, position.heard_s, deliver);
         result.map_or_else(Reading::Broken, |_| Reading::Open)
     }
 
     fn disconnect(&mut self) {
-        self.session = None;
+        if let Some(mut session) = self.session.take() {
+            // A board that has gone cannot be told to stop, and need not be.
+            let _ = tell(&mut session.port, "s");
+        }
+    }
+
+    fn rate_advice(&self) -> &'static str {
+        "packets are being lost: bring the dongle closer to the board, and check the battery"
     }
 }
 
-impl Drop for Session {
+impl Drop for Board {
     fn drop(&mut self) {
-        // A board that has gone cannot be told to stop, and need not be.
-        let _ = tell(&mut *self.port, "s");
+        match self.session.take_if(|session| session.is_shared) {
+            Some(session) => descriptor::close_shared(session.port),
+            None => self.disconnect(),
+        }
     }
 }
 
@@ -134,9 +180,12 @@ fn tell(port: &mut dyn SerialPort, command: &str) -> Result<(), String> {
 /// Sends a command and gives its reply, without the closing `$$$`.
 fn ask(port: &mut dyn SerialPort, command: &str) -> Result<String, String> {
     send(port, command)?;
-    let (began, mut reply, mut bytes) = (Instant::now(), String::new(), [0; 256]);
-    while began.elapsed() < REPLY_WAIT {
+    let (mut waited, mut reply, mut bytes) = (Duration::ZERO, String::new(), [0; 256]);
+    while waited < REPLY_WAIT {
+        let began = Instant::now();
         let length = receive(port, &mut bytes)?;
+        // What a read takes beyond its time limit is a stall of the host.
+        waited += began.elapsed().min(READ_WAIT);
         reply += &String::from_utf8_lossy(&bytes[..length]);
         if let Some((text, _)) = reply.rsplit_once("$$$") {
             return match text.find("Failure").or(text.find("Timeout")) {

@@ -6,7 +6,7 @@ mod rows;
 #[cfg(test)]
 mod tests;
 
-use board::{Board, GAINS};
+use board::{Board, GAINS, Loan};
 use saltus_sdk::prelude::*;
 
 use crate::source::{self, Amplifier, Source};
@@ -24,7 +24,7 @@ params! {
         gain: u8,
         /// The electrode on each input; Ch1, Ch2 and so on if left out.
         labels: Vec<String>,
-        /// How long to keep trying at the start of the run.
+        /// How long to wait for the device at the start, or after a change to another device.
         #[param(default = 5, min = 0, max = 60, unit = "s", tunable)]
         wait_s: f64,
     }
@@ -35,6 +35,7 @@ pub type CytonSource = Source<Board>;
 impl Amplifier for Board {
     type Params = Settings;
     type Memory = ();
+    type Loan = Loan;
 
     fn describe() -> NodeInfo {
         NodeInfo::new(
@@ -44,7 +45,7 @@ impl Amplifier for Board {
         )
     }
 
-    fn new(settings: Settings, _: &mut Setup) -> Result<(Self, Spec, f64)> {
+    fn new(settings: Settings, setup: &mut Setup) -> Result<(Self, Spec, f64)> {
         let Settings { port, channels, gain, labels, wait_s } = settings;
         if channels != 8 && channels != 16 {
             return Err(
@@ -64,6 +65,15 @@ impl Amplifier for Board {
         });
         let mut spec = Spec::signal(Rate::whole(if daisy { 125 } else { 250 }), channels);
         spec.recording = "OpenBCI_Cyton".into();
+        setup.device(format!("serial:{port}"));
         Ok((Self::on_port(&port, daisy, gain), spec, wait_s))
+    }
+
+    fn lend(&mut self) -> Option<Loan> {
+        self.share()
+    }
+
+    fn take_over(&mut self, loan: Loan) -> std::io::Result<()> {
+        self.resume(loan)
     }
 }

@@ -3,6 +3,8 @@
 //! They carry no checksum, and both marker bytes also occur in the data. So a packet is believed
 //! only if its counter follows the last one or the next packet bears it out.
 
+use serde::{Deserialize, Serialize};
+
 const LENGTH: usize = 33;
 const HEADER: u8 = 0xA0;
 /// After garbage, two packets bear each other out if their counters are at most this far apart.
@@ -10,14 +12,14 @@ const NEAR: u8 = 8;
 /// How far ahead to look for packets that contradict a doubtful one.
 const SEARCH: usize = 4 * LENGTH;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Packet {
     pub counter: u8,
     pub counts: [i32; 8],
 }
 
 /// Finds the packets in a stream of bytes that may be cut anywhere.
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Parser {
     pending: Vec<u8>,
     expected: Option<u8>,

@@ -1,5 +1,7 @@
 //! From packets to rows of microvolts, with the losses that the counter shows.
 
+use serde::{Deserialize, Serialize};
+
 use super::packets::Packet;
 use crate::link::{Delivery, Lost};
 
@@ -11,6 +13,7 @@ pub fn uv_per_count(gain: u8) -> f64 {
     REFERENCE_UV / f64::from(gain) / FULL_SCALE_COUNTS
 }
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Rows {
     daisy: bool,
     uv_per_count: f64,

@@ -3,60 +3,37 @@
 //! The index is the device's own count: no sample is added or removed to follow a clock. The
 //! clock only measures losses that the device does not count. Late samples look like lost ones
 //! until the sender has had time to catch up, so they are held back until that is clear.
+//!
+//! A loss lies before the late samples, unless the host has stalled. Then buffers have kept the
+//! samples from the stall's beginning until they were full, and the loss lies after those.
 
 use serde::{Deserialize, Serialize};
 
-use super::Output;
 use super::clock::{DeviceClock, Mark};
+use super::{Delivery, Lost, Output};
 
 /// On an unbroken connection, a shorter slip is taken for a change in the transport's delay.
 const TOLERANCE_S: f64 = 0.25;
 /// Held samples are placed once the sender has not gained on the clock for this long.
-const SETTLE_S: f64 = 0.5;
+pub const SETTLE_S: f64 = 0.5;
 /// A bad network can keep a few deliveries in a row late by less than `PLAIN_LOSS_S`. A false gap
 /// blinds a detector for a whole window, so such a slip has to last longer.
 const SLOW_SETTLE_S: f64 = 3.0;
 const PLAIN_LOSS_S: f64 = 0.8;
 /// A smaller gain is jitter.
-const GAIN_S: f64 = 0.05;
+pub const GAIN_S: f64 = 0.05;
+/// The weight of the newest delivery in their usual length.
+const SMOOTHING: f64 = 0.25;
+/// A delivery may be longer than the usual one by this much.
+const UNEVEN_S: f64 = 0.02;
 
-/// What the device itself tells of the samples lost just before a delivery.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Lost {
-    Unknown,
-    Exactly(u64),
-    /// `count`, plus any number of turns of a counter that wraps at `turn`.
-    Wrapped {
-        count: u64,
-        turn: u64,
-    },
-}
-
-impl Lost {
-    fn at_least(self) -> u64 {
-        match self {
-            Self::Unknown => 0,
-            Self::Exactly(count) | Self::Wrapped { count, .. } => count,
-        }
+/// The lateness above which more may be missing than the device tells.
+fn doubt_s(lost: Lost, period_s: f64) -> f64 {
+    match lost {
+        Lost::Unknown => TOLERANCE_S,
+        Lost::Exactly(_) => f64::INFINITY,
+        Lost::Wrapped { turn, .. } => turn as f64 * period_s / 2.0,
     }
-
-    /// The lateness above which more may be missing than the device tells.
-    fn doubt_s(self, period_s: f64) -> f64 {
-        match self {
-            Self::Unknown => TOLERANCE_S,
-            Self::Exactly(_) => f64::INFINITY,
-            Self::Wrapped { turn, .. } => turn as f64 * period_s / 2.0,
-        }
-    }
-}
-
-/// Consecutive samples, a row for each instant.
-#[derive(Clone, Copy, Debug)]
-pub struct Delivery<'a> {
-    pub values: &'a [f32],
-    /// When the last row was made or, failing that, received. Any clock will do that has no steps.
-    pub time_s: f64,
-    pub lost: Lost,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -81,6 +58,15 @@ pub struct Timeline {
     held_count: u64,
     /// The lateness at the sender's last gain, and the host's time then.
     gain: (f64, f64),
+    /// Whether deliveries are timed by their making, and so show a loss in its true place.
+    #[serde(default)]
+    stamped: bool,
+    /// The end of the last stall that began while samples were coming.
+    #[serde(default)]
+    woke_s: Option<f64>,
+    /// The signal in a usual delivery.
+    #[serde(default)]
+    usual_s: f64,
 }
 
 impl Timeline {
@@ -95,7 +81,18 @@ impl Timeline {
             held: Vec::new(),
             held_count: 0,
             gain: (0.0, 0.0),
+            stamped: false,
+            woke_s: None,
+            usual_s: 0.0,
         }
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    pub fn set_stamped(&mut self, stamped: bool) {
+        self.stamped = stamped;
     }
 
     /// The samples put out so far, without the gaps.
@@ -119,7 +116,7 @@ impl Timeline {
         if self.held.is_empty() {
             let slip_s = time_s - last.time_s - steps as f64 * period_s;
             let broken = self.interrupted && lost == Lost::Unknown;
-            if !broken && lateness_s.min(slip_s) <= lost.doubt_s(period_s) {
+            if !broken && lateness_s.min(slip_s) <= doubt_s(lost, period_s) {
                 return self.put(delivery, now_s, out);
             }
             self.gain = (lateness_s, now_s);
@@ -128,7 +125,7 @@ impl Timeline {
         }
         self.held.push(Held { values: values.to_vec(), time_s, lost, lateness_s });
         self.held_count += steps;
-        let doubt_s = if self.interrupted { 0.0 } else { self.held[0].lost.doubt_s(period_s) };
+        let doubt_s = if self.interrupted { 0.0 } else { doubt_s(self.held[0].lost, period_s) };
         if lateness_s <= doubt_s {
             self.place_held(now_s, out);
         }
@@ -140,6 +137,15 @@ impl Timeline {
         let plain = self.interrupted || lateness_s >= PLAIN_LOSS_S;
         if now_s - gained_s >= if plain { SETTLE_S } else { SLOW_SETTLE_S } {
             self.place_held(now_s, out);
+        }
+    }
+
+    /// The host was not listening between these times.
+    pub fn stalled(&mut self, from_s: f64, until_s: f64) {
+        self.gain.1 += until_s - from_s;
+        let was_coming = |(_, then_s): (Mark, f64)| from_s - then_s <= self.usual_s + TOLERANCE_S;
+        if self.held.is_empty() && !self.stamped && self.last.is_some_and(was_coming) {
+            self.woke_s = Some(until_s);
         }
     }
 
@@ -172,12 +178,45 @@ impl Timeline {
         lost.at_least().saturating_sub(declared.map_or(0, |count| self.count - count))
     }
 
+    fn length_s(&self, values: &[f32]) -> f64 {
+        (values.len() / self.width) as f64 * self.clock.period_s()
+    }
+
+    /// How many of the held deliveries waited in a buffer while the host stalled.
+    fn buffered(&self) -> usize {
+        let Some(woke_s) = self.woke_s.filter(|_| !self.interrupted) else { return 0 };
+        let loss_s = self.held.iter().map(|held| held.lateness_s).fold(f64::INFINITY, f64::min);
+        // Even if the loss lay before it, such a delivery would have been due during the stall.
+        let has_waited = |held: &&Held| {
+            let began_s = held.time_s - (held.lateness_s - loss_s) - self.length_s(&held.values);
+            began_s < woke_s - self.usual_s - UNEVEN_S
+        };
+        let by_clock = self.held.iter().take_while(has_waited).count();
+        if by_clock == 0 || by_clock == self.held.len() {
+            return by_clock;
+        }
+        // A break in a device's counter shows the very place.
+        let breaks = (0..self.held.len()).filter(|&n| self.held[n].lost.at_least() > 0);
+        breaks.min_by_key(|n| n.abs_diff(by_clock)).unwrap_or(by_clock)
+    }
+
+    /// Puts out the buffered deliveries, as if they had come on time.
+    fn place_buffered(&mut self, out: &mut impl Output) {
+        let rest = self.held.split_off(self.buffered());
+        for Held { values, time_s, lost, lateness_s } in std::mem::take(&mut self.held) {
+            let due_s = time_s - lateness_s;
+            self.append(Delivery { values: &values, time_s: due_s, lost }, due_s, out);
+        }
+        self.held = rest;
+    }
+
     fn place_held(&mut self, now_s: f64, out: &mut impl Output) {
+        self.place_buffered(out);
+        self.held_count = 0;
         let by_lateness =
             |a: &(usize, &Held), b: &(usize, &Held)| a.1.lateness_s.total_cmp(&b.1.lateness_s);
         let Some((soonest, _)) = self.held.iter().enumerate().min_by(by_lateness) else { return };
         let held = std::mem::take(&mut self.held);
-        self.held_count = 0;
         let (lateness_s, period_s) = (held[soonest].lateness_s, self.clock.period_s());
         let late = (lateness_s / period_s).max(0.0);
         let uncounted = match held[0].lost {
@@ -205,6 +244,10 @@ impl Timeline {
     fn put(&mut self, delivery: Delivery, now_s: f64, out: &mut impl Output) {
         let mark = self.append(delivery, now_s, out);
         self.clock.observe(mark);
+        // What follows a stall is a backlog, and no usual delivery.
+        if self.woke_s.is_none_or(|woke_s| now_s - woke_s > TOLERANCE_S) {
+            self.usual_s += SMOOTHING * (self.length_s(delivery.values) - self.usual_s);
+        }
     }
 
     fn append(&mut self, delivery: Delivery, now_s: f64, out: &mut impl Output) -> Mark {

@@ -1,88 +1,151 @@
 //! An LSL signal stream as a device.
 
-use labstream::{Buffer, Chunk, Format, Inlet, StreamInfo};
+use std::io;
 
-use super::discovery::{ANSWER_WAIT, Wanted, origin};
+use labstream::Format;
+use labstream_net::StreamInfo;
+use serde::{Deserialize, Serialize};
+
+use super::channels::{self, Declared};
+use super::discovery::{ANSWER_WAIT, Sender, Wanted};
+use super::feed::{Feed, Loan};
 use super::stamps::Stamps;
-use crate::link::{Delivery, Device, Host, READ_WAIT, Reading, SystemHost};
-
-const BUFFER: Buffer = Buffer::Seconds(120.0);
-const CHUNK_VALUES: usize = 1 << 16;
+use crate::link::{Delivery, Device, Host, Reading, SystemHost};
+use crate::source::MOST_CHANNELS;
 
 /// A stream that has answered.
 #[derive(Clone)]
 pub struct Found {
     /// The answer to the query, which alone holds the sender's address.
     pub answer: StreamInfo,
-    pub channels: Vec<labstream::Channel>,
+    pub channels: Vec<Declared>,
 }
 
 impl Found {
     pub fn look_up(wanted: &Wanted) -> Result<Self, String> {
         let answer = wanted.find()?;
-        if answer.format() == Format::String || !answer.is_regular() {
+        let is_regular = answer.nominal_srate > 0.0;
+        if answer.format == Format::String || !is_regular {
             return Err("it carries markers, not a signal with a steady rate".into());
         }
-        if !(1..=crate::source::MOST_CHANNELS).contains(&answer.channel_count()) {
-            let most = crate::source::MOST_CHANNELS;
-            return Err(format!("it has {} channels, not 1 to {most}", answer.channel_count()));
+        if !(1..=MOST_CHANNELS).contains(&(answer.channel_count as usize)) {
+            return Err(format!(
+                "it has {} channels, not 1 to {MOST_CHANNELS}",
+                answer.channel_count
+            ));
         }
-        let whole = answer.fetch(ANSWER_WAIT);
+        let whole = labstream_net::read_fullinfo(&answer, ANSWER_WAIT);
         let whole = whole.map_err(|error| format!("it does not describe itself: {error}"))?;
-        if whole.channel_count() != answer.channel_count() {
+        if whole.channel_count != answer.channel_count {
             return Err("its two descriptions differ in the count of channels".into());
         }
-        Ok(Self { channels: whole.channels(), answer })
+        Ok(Self { channels: channels::declared(&whole), answer })
     }
 
-    /// Refuses a stream whose samples would mean something else in this recording.
-    fn check_successor(&self, new: &Self) -> Result<(), String> {
-        let (old_info, new_info) = (&self.answer, &new.answer);
-        let same_id =
-            !old_info.source_id().is_empty() && old_info.source_id() == new_info.source_id();
-        if !same_id && old_info.hostname() != new_info.hostname() {
-            return Err(format!("the name now belongs to another sender, {}", origin(new_info)));
-        }
-        let layout = |info: &StreamInfo| {
-            format!(
-                "{} channels of {:?} at {} Hz",
-                info.channel_count(),
-                info.format(),
-                info.rate()
-            )
-        };
-        if layout(old_info) != layout(new_info) {
-            return Err(format!("it now has {}, not {}", layout(new_info), layout(old_info)));
-        }
-        if self.channels != new.channels {
-            return Err("its channels now have other labels or units".into());
-        }
-        Ok(())
+    /// What the samples mean. A stream that differs in this cannot go on in the same recording.
+    fn layout(&self) -> String {
+        let StreamInfo { channel_count, format, nominal_srate, .. } = &self.answer;
+        format!("{channel_count} channels of {format:?} at {nominal_srate} Hz")
     }
+}
+
+/// What a reload carries over.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Memory {
+    #[serde(flatten)]
+    stamps: Stamps,
+    /// Whose samples the recording has.
+    #[serde(default)]
+    sender: Option<Sender>,
+}
+
+/// A connection, with the stream that it was made to.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct StreamLoan {
+    feed: Loan,
+    layout: String,
 }
 
 pub struct Stream {
     wanted: Wanted,
+    any_host: bool,
     /// `None` only in a graph that is being checked.
     found: Option<Found>,
-    open: Option<(Inlet, Chunk<f32>)>,
+    /// What one of the sender's values is worth, for each channel.
+    factors: Vec<f64>,
+    feed: Option<Feed>,
     values: Vec<f32>,
-    pub stamps: Stamps,
+    stamps: Vec<f64>,
+    pub memory: Memory,
+    met_a_stranger: bool,
     warning: Option<String>,
 }
 
 impl Stream {
-    pub fn unconnected(wanted: Wanted, found: Option<Found>) -> Self {
-        let (open, values, stamps, warning) = Default::default();
-        Self { wanted, found, open, values, stamps, warning }
+    pub fn unconnected(
+        wanted: Wanted,
+        any_host: bool,
+        found: Option<Found>,
+        factors: Vec<f64>,
+    ) -> Self {
+        Self {
+            wanted,
+            any_host,
+            found,
+            factors,
+            feed: None,
+            values: Vec::new(),
+            stamps: Vec::new(),
+            memory: Memory::default(),
+            met_a_stranger: false,
+            warning: None,
+        }
     }
-}
 
-/// The library's own recovery is off, because it would hide the outage.
-fn subscribe(info: &StreamInfo) -> Result<(Inlet, Chunk<f32>), String> {
-    let inlet = Inlet::builder(info).buffer(BUFFER).recover(false).open(ANSWER_WAIT);
-    let chunk = Chunk::new(info.channel_count(), CHUNK_VALUES / info.channel_count());
-    Ok((inlet.map_err(|error| error.to_string())?, chunk))
+    pub fn loan(&self) -> Option<StreamLoan> {
+        let feed = self.feed.as_ref()?.loan()?;
+        Some(StreamLoan { feed, layout: self.found.as_ref()?.layout() })
+    }
+
+    pub fn resume(&mut self, loan: StreamLoan) -> io::Result<()> {
+        let found = self.found.as_ref().filter(|found| found.layout() == loan.layout);
+        let found = found.ok_or_else(|| io::Error::other("its format has changed"))?;
+        self.feed = Some(Feed::resume(loan.feed, &found.answer)?);
+        Ok(())
+    }
+
+    /// Refuses a sender that may have another patient. Programs often give every installation the
+    /// same `source_id`, so that alone does not tell.
+    fn check_sender(&self, new: &Sender) -> Result<(), String> {
+        let Some(old) = self.memory.sender.as_ref().filter(|old| old.host != new.host) else {
+            return Ok(());
+        };
+        let has_same_id = !old.source_id.is_empty() && old.source_id == new.source_id;
+        if !has_same_id {
+            return Err(format!("the name now belongs to another sender, {new}"));
+        }
+        if self.any_host {
+            return Ok(());
+        }
+        Err(format!(
+            "it was on host {:?} and is now on {:?}, which may be another patient; if it is the \
+             same one, set `any_host: true`",
+            old.host, new.host
+        ))
+    }
+
+    /// Looks for a stream that has taken the place of `known`.
+    fn find_successor(&mut self, known: &Found) -> Result<Found, String> {
+        let new = Found::look_up(&self.wanted)?;
+        self.check_sender(&Sender::of(&new.answer)).inspect_err(|_| self.met_a_stranger = true)?;
+        if known.layout() != new.layout() {
+            return Err(format!("it now has {}, not {}", new.layout(), known.layout()));
+        }
+        if known.channels != new.channels {
+            return Err("its channels now have other labels, units or scaling factors".into());
+        }
+        Ok(new)
+    }
 }
 
 impl Device for Stream {
@@ -91,40 +154,54 @@ impl Device for Stream {
     }
 
     fn connect(&mut self) -> Result<(), String> {
-        let known = self.found.as_mut().ok_or("it was never looked up")?;
-        self.stamps.reconnected();
-        self.open = subscribe(&known.answer).ok();
-        if self.open.is_none() {
-            let new = Found::look_up(&self.wanted)?;
-            known.check_successor(&new)?;
-            self.open = Some(subscribe(&new.answer)?);
-            if new.answer.source_id() != known.answer.source_id() {
-                self.warning = Some(format!("the stream came back with {}", origin(&new.answer)));
-            }
-            *known = new;
+        let mut found = self.found.clone().ok_or("it was never looked up")?;
+        self.met_a_stranger = false;
+        self.memory.stamps.reconnected();
+        let is_ours = self.check_sender(&Sender::of(&found.answer)).is_ok();
+        self.feed = is_ours.then(|| Feed::open(&found.answer).ok()).flatten();
+        if self.feed.is_none() {
+            self.memory.sender.get_or_insert_with(|| Sender::of(&found.answer));
+            found = self.find_successor(&found)?;
+            self.feed = Some(Feed::open(&found.answer).map_err(|error| error.to_string())?);
         }
+        let sender = Sender::of(&found.answer);
+        if self.memory.sender.replace(sender.clone()).is_some_and(|old| old != sender) {
+            self.warning = Some(format!("the stream came back with {sender}"));
+        }
+        self.found = Some(found);
         Ok(())
     }
 
     fn read(&mut self, deliver: &mut dyn FnMut(Delivery)) -> Reading {
-        let Some((inlet, chunk)) = &mut self.open else { return Reading::Broken("closed".into()) };
-        chunk.clear();
-        if let Err(error) = inlet.pull_chunk(chunk, READ_WAIT) {
-            return Reading::Broken(error.to_string());
-        }
+        let (Some(feed), Some(found)) = (&mut self.feed, &self.found) else {
+            return Reading::Broken("closed".into());
+        };
         self.values.clear();
-        self.values.extend(chunk.iter().flat_map(|(_, row)| row));
-        let period_s = 1.0 / inlet.info().rate();
-        self.stamps.split(&self.values, chunk.timestamps(), period_s, SystemHost.now_s(), deliver);
-        if inlet.is_finished() {
-            Reading::Broken("the sender closed it".into())
-        } else {
-            Reading::Open
-        }
+        self.stamps.clear();
+        let outcome = feed.pull(|sample| {
+            let numbers = sample.values.iter().filter_map(labstream::as_f64);
+            self.values.extend(numbers.zip(&self.factors).map(|(x, factor)| (x * factor) as f32));
+            self.stamps.push(sample.timestamp);
+        });
+        let (period_s, now_s) = (1.0 / found.answer.nominal_srate, SystemHost.now_s());
+        self.memory.stamps.split(&self.values, &self.stamps, period_s, now_s, deliver);
+        outcome.map_or_else(|error| Reading::Broken(error.to_string()), |()| Reading::Open)
     }
 
     fn disconnect(&mut self) {
-        self.open = None;
+        self.feed = None;
+    }
+
+    fn stamps_samples(&self) -> bool {
+        true
+    }
+
+    fn met_a_stranger(&self) -> bool {
+        self.met_a_stranger
+    }
+
+    fn rate_advice(&self) -> &'static str {
+        "in the program that sends it, make the stream's nominal rate the amplifier's"
     }
 
     fn take_warning(&mut self) -> Option<String> {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::time::{Duration, Instant};
 
-use labstream::Inlet;
+use labstream_net::Inlet;
 
 use super::discovery::{ANSWER_WAIT, Wanted};
 use crate::link::READ_WAIT;
@@ -76,14 +76,11 @@ impl Follower {
 
     fn follow(&mut self, wanted: &Wanted) -> Result<(), String> {
         let stream = wanted.find()?;
-        if stream.channel_count() != 1 {
-            return Err(format!(
-                "it has {} channels, and markers have one",
-                stream.channel_count()
-            ));
+        if stream.channel_count != 1 {
+            return Err(format!("it has {} channels, and markers have one", stream.channel_count));
         }
         let open = || {
-            let inlet = Inlet::builder(&stream).recover(false).open(ANSWER_WAIT);
+            let inlet = Inlet::open(&stream, ANSWER_WAIT);
             inlet.map(|inlet| (inlet, Instant::now())).map_err(|error| error.to_string())
         };
         let (mut inlet, mut opened) = open()?;
@@ -104,10 +101,11 @@ impl Follower {
 
     fn pull(&mut self, inlet: &mut Inlet) -> Result<(), String> {
         self.correction_s = inlet.time_correction().unwrap_or(self.correction_s);
-        let Some((stamp, texts)) = inlet.pull_text(READ_WAIT).map_err(|e| e.to_string())? else {
+        let Some(sample) = inlet.pull(READ_WAIT).map_err(|e| e.to_string())? else {
             return if inlet.is_finished() { Err("its sender has gone".into()) } else { Ok(()) };
         };
-        let marker = (stamp, texts.concat());
+        let stamp = sample.timestamp;
+        let marker = (stamp, sample.values.iter().map(labstream::as_text).collect());
         if !self.recent.contains(&marker) {
             let (stamped_s, arrived_s) = (stamp + self.correction_s, labstream::clock());
             let plausible = (arrived_s - stamped_s).abs() <= PLAUSIBLE_S;

@@ -1,6 +1,8 @@
 //! Lab Streaming Layer: signals in and out, events out as markers, and markers in as responses.
 
+mod channels;
 mod discovery;
+mod feed;
 mod inlet;
 mod listener;
 mod responses;

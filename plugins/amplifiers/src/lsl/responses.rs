@@ -1,6 +1,7 @@
 //! The `lsl_responses` node.
 
 use saltus_sdk::prelude::*;
+use saltus_sdk::serde_json::Value;
 use serde::{Deserialize, Serialize};
 
 use super::discovery::Wanted;
@@ -29,6 +30,9 @@ params! {
 pub struct Examination {
     /// The prompt that awaits an answer: its onset, and LSL's clock when it was spoken.
     prompt: Option<(Time, f64)>,
+    /// That prompt's `patient`. The input's tags name none if it carries several patients' prompts.
+    #[serde(default)]
+    patient: Option<Value>,
     /// Responses whose time the stream has not reached yet.
     due: Vec<Event>,
 }
@@ -53,9 +57,10 @@ impl Examination {
         };
         let (onset, spoken_s) = self.prompt.take_if(answers).ok_or("no prompt awaits an answer")?;
         let reaction_s = ((time_s - spoken_s) * 1e3).round() / 1e3;
-        let event = Event::new("response", onset + Time::from_seconds(reaction_s * speed))
+        let mut event = Event::new("response", onset + Time::from_seconds(reaction_s * speed))
             .with("responded", responded)
             .with("prompt_onset", onset.seconds());
+        event.fields.extend(self.patient.take().map(|patient| ("patient".into(), patient)));
         self.due.push(if responded { event.with("reaction_s", reaction_s) } else { event });
         Ok(())
     }
@@ -91,6 +96,7 @@ impl Node for LslResponses {
 
     fn new(settings: Settings, setup: &mut Setup) -> Result<(Self, Examination)> {
         setup.output("response", setup.input("prompts")?.to_events());
+        setup.emits(["response"]);
         let speed = setup.run().speed;
         let node = Self { settings, speed, listener: None, missing: false, ignored: String::new() };
         Ok((node, Examination::default()))
@@ -110,6 +116,7 @@ impl Node for LslResponses {
         self.hear(examination, io);
         if let Some(prompt) = io.input("prompts").events().filter(|e| e.kind == "prompt").last() {
             examination.prompt = Some((prompt.onset, labstream::clock()));
+            examination.patient = prompt.fields.get("patient").cloned();
         }
         let now = io.now();
         for event in examination.due.extract_if(.., |event| event.onset <= now) {
@@ -164,8 +171,8 @@ mod tests {
     fn examine(markers: &[(f64, &str)]) -> (Vec<bool>, Vec<Event>) {
         let [name, responded, no_response] = ["Buttons", "1", "none"].map(String::from);
         let settings = Settings { name, source_id: None, responded, no_response, window_s: 30.0 };
-        let mut state =
-            Examination { prompt: Some((Time::from_seconds(10.0), 500.0)), due: vec![] };
+        let prompt = Some((Time::from_seconds(10.0), 500.0));
+        let mut state = Examination { prompt, patient: Some("left".into()), due: vec![] };
         let taken =
             markers.iter().map(|(at_s, text)| state.answer(&settings, 1.0, *at_s, text).is_ok());
         (taken.collect(), state.due)
@@ -187,6 +194,11 @@ mod tests {
         let (_, events) = examine(&[(508.0, "None")]);
         assert_eq!(events[0].fields["responded"], false);
         assert!(!events[0].fields.contains_key("reaction_s"));
+    }
+
+    #[test]
+    fn a_response_has_the_patient_of_its_prompt() {
+        assert_eq!(examine(&[(501.0, "1")]).1[0].fields["patient"], "left");
     }
 
     #[test]

@@ -66,6 +66,7 @@ impl Node for LslSink {
     }
 
     fn new(settings: Settings, setup: &mut Setup) -> Result<(Self, Self::State)> {
+        setup.emits::<&str>([]);
         let name = &settings.name;
         let id = settings.source_id.clone();
         let id = id.unwrap_or_else(|| format!("saltus-{}-{name}", std::process::id()));
@@ -102,7 +103,13 @@ impl Node for LslSink {
     fn start(&mut self, _: &mut Self::State, io: &mut Io) -> Result<()> {
         let publish = |info: &Option<StreamInfo>| {
             let outlet = info.clone().map(Outlet::new).transpose();
-            outlet.map_err(|error| Error::new(format!("cannot publish on LSL: {error}")))
+            outlet.map_err(|error| {
+                let ports = labstream_net::config::get().port_range;
+                Error::new(format!("cannot publish on LSL: {error}")).help(format!(
+                    "each stream on this computer takes one of {ports} ports, and a sink has two \
+                     streams; raise `PortRange` under `[ports]` in lsl_api.cfg"
+                ))
+            })
         };
         (self.signal, self.markers) = (publish(&self.signal_info)?, publish(&self.marker_info)?);
         let wait_s = if io.resumed() { 0.0 } else { self.settings.wait_s };

@@ -1,15 +1,13 @@
 //! The `lsl_source` node.
 
 use std::sync::{Mutex, PoisonError};
-use std::time::Instant;
 
-use labstream::Format;
 use saltus_sdk::prelude::*;
 
+use super::channels::Declared;
 use super::discovery::{self, Wanted};
-use super::inlet::{Found, Stream};
-use super::stamps::Stamps;
-use crate::link::READ_WAIT;
+use super::inlet::{Found, Memory, Stream, StreamLoan};
+use crate::link::SystemHost;
 use crate::source::{self, Amplifier, Source};
 
 /// What `saltus check` assumes of a stream that it does not look up.
@@ -25,7 +23,7 @@ params! {
         source_id: Option<String>,
         /// The name of each channel, in place of the stream's own.
         labels: Vec<String>,
-        /// The unit of channels that state none, such as `uV`.
+        /// The unit, such as `uV`, of channels that state none or only a power of ten.
         #[param(default = "")]
         unit: String,
         /// The rate that the stream must have.
@@ -35,7 +33,11 @@ params! {
         /// goes by `labels` and `rate_hz`, or else assumes 19 channels at 250 Hz.
         #[param(default = false)]
         check_online: bool,
-        /// How long to look for the stream at the start of the run.
+        /// Whether a stream that has ended may come back from another computer, with the same
+        /// `source_id`. It could be another patient's.
+        #[param(default = false, tunable)]
+        any_host: bool,
+        /// How long to wait for the stream at the start, or after a change to another stream.
         #[param(default = 10, min = 0, max = 60, unit = "s", tunable)]
         wait_s: f64,
     }
@@ -45,7 +47,8 @@ pub type LslSource = Source<Stream>;
 
 impl Amplifier for Stream {
     type Params = Settings;
-    type Memory = Stamps;
+    type Memory = Memory;
+    type Loan = StreamLoan;
 
     fn describe() -> NodeInfo {
         NodeInfo::new(
@@ -57,19 +60,32 @@ impl Amplifier for Stream {
 
     fn new(settings: Settings, setup: &mut Setup) -> Result<(Self, Spec, f64)> {
         let wanted = Wanted { name: settings.name.clone(), source_id: settings.source_id.clone() };
-        let (spec, found) = if setup.run().checking && !settings.check_online {
+        setup.device(match &wanted.source_id {
+            Some(source_id) => format!("lsl:{}/{source_id}", wanted.name),
+            None => format!("lsl:{}", wanted.name),
+        });
+        let (spec, found, factors) = if setup.run().checking && !settings.check_online {
             let spec = settings.assumed()?;
             setup.warn(format!("the LSL stream was not looked up; checked as if it were a {spec}"));
-            (spec, None)
+            (spec, None, Vec::new())
         } else {
             let found = look_up(&wanted, settings.wait_s)?;
-            (settings.describe(&found)?, Some(found))
+            let (spec, factors) = settings.describe(&found, setup)?;
+            (spec, Some(found), factors)
         };
-        Ok((Self::unconnected(wanted, found), spec, settings.wait_s))
+        Ok((Self::unconnected(wanted, settings.any_host, found, factors), spec, settings.wait_s))
     }
 
-    fn memory(&mut self) -> Option<&mut Stamps> {
-        Some(&mut self.stamps)
+    fn memory(&mut self) -> Option<&mut Memory> {
+        Some(&mut self.memory)
+    }
+
+    fn lend(&mut self) -> Option<StreamLoan> {
+        self.loan()
+    }
+
+    fn take_over(&mut self, loan: StreamLoan) -> std::io::Result<()> {
+        self.resume(loan)
     }
 }
 
@@ -83,25 +99,34 @@ impl Settings {
         Ok(Spec::signal(Rate::from_hz(self.rate_hz.unwrap_or(ASSUMED_RATE_HZ))?, channels))
     }
 
-    fn describe(&self, found: &Found) -> Result<Spec> {
-        let rate_hz = found.answer.rate();
+    /// The signal, and what one of the sender's values is worth on each channel.
+    fn describe(&self, found: &Found, setup: &mut Setup) -> Result<(Spec, Vec<f64>)> {
+        let (rate_hz, format) = (found.answer.nominal_srate, found.answer.format);
         if let Some(needed_hz) = self.rate_hz.filter(|hz| (hz / rate_hz - 1.0).abs() > 1e-6) {
             let message = format!("needs a stream at {needed_hz} Hz, but it has {rate_hz} Hz");
             return Err(Error::new(message).at_param("rate_hz"));
         }
         let labels = match &self.labels[..] {
-            [] => found.channels.iter().map(label).collect(),
+            [] => found.channels.iter().map(Declared::label).collect(),
             given => source::labels(given, found.channels.len())?,
         };
-        let integer = matches!(found.answer.format(), Format::Int8 | Format::Int16);
-        let channels = labels.into_iter().zip(&found.channels).map(|(label, theirs)| {
-            let unit = if theirs.unit.is_empty() { &self.unit } else { symbol(&theirs.unit) };
-            let mut channel = Channel::new(label, unit);
-            channel.calibration = integer.then(|| source::calibration(16, 1.0));
-            channel
-        });
-        Ok(Spec::signal(Rate::from_hz(rate_hz)?, channels))
+        let described = labels.into_iter().zip(&found.channels);
+        let described = described.map(|(label, theirs)| theirs.describe(label, format, &self.unit));
+        let (channels, factors): (Vec<_>, _) = described
+            .collect::<Result<_, String>>()
+            .map_err(|cause| unreadable(&self.name, &cause))?;
+        if let Some(doubt) = found.channels.iter().find_map(|one| one.doubt(format, &self.unit)) {
+            setup.warn(doubt);
+        }
+        if !self.unit.is_empty() && channels.iter().all(|channel| channel.unit != self.unit) {
+            setup.warn("`unit` has no effect, since the stream names the unit of every channel");
+        }
+        Ok((Spec::signal(Rate::from_hz(rate_hz)?, channels), factors))
     }
+}
+
+fn unreadable(name: &str, cause: &str) -> Error {
+    Error::new(format!("cannot read the LSL stream {name:?}: {cause}")).at_param("name")
 }
 
 /// The graph is planned again at each reload, and that must work during an outage too. So what
@@ -112,43 +137,8 @@ fn look_up(wanted: &Wanted, wait_s: f64) -> Result<Found> {
     if let Some((_, found)) = known().iter().find(|(other, _)| other == wanted) {
         return Ok(found.clone());
     }
-    let began = Instant::now();
-    loop {
-        match Found::look_up(wanted) {
-            Ok(found) => {
-                known().push((wanted.clone(), found.clone()));
-                return Ok(found);
-            }
-            Err(_) if began.elapsed().as_secs_f64() < wait_s => std::thread::sleep(READ_WAIT),
-            Err(cause) => {
-                let message = format!("cannot read the LSL stream {:?}: {cause}", wanted.name);
-                return Err(Error::new(message).help(discovery::what_there_is()).at_param("name"));
-            }
-        }
-    }
-}
-
-/// A channel that is declared as something other than EEG says so in its label, as in EDF+, so
-/// that it is kept out of the detectors.
-fn label(channel: &labstream::Channel) -> String {
-    let kind = match channel.kind.to_ascii_uppercase().as_str() {
-        "ECG" | "EKG" => "ECG",
-        "EOG" => "EOG",
-        "EMG" => "EMG",
-        "STIM" | "TRIGGER" | "MARKER" | "MARKERS" => "Event",
-        _ => "",
-    };
-    let label = &channel.label;
-    let said = label.to_uppercase().contains(&kind.to_uppercase());
-    if said { label.clone() } else { format!("{kind} {label}") }
-}
-
-/// LSL spells units out, and EDF has eight characters for them.
-fn symbol(unit: &str) -> &str {
-    match unit.to_lowercase().trim_end_matches('s') {
-        "microvolt" | "µv" | "μv" | "uv" => "uV",
-        "millivolt" => "mV",
-        "volt" => "V",
-        _ => unit,
-    }
+    let found = source::keep_trying(wait_s, &SystemHost, || Found::look_up(wanted))
+        .map_err(|cause| unreadable(&wanted.name, &cause).help(discovery::what_there_is()))?;
+    known().push((wanted.clone(), found.clone()));
+    Ok(found)
 }

@@ -6,7 +6,7 @@ mod wire;
 
 use decoder::{ByteOrder, Decoder, Format};
 use saltus_sdk::prelude::*;
-use wire::Wire;
+use wire::{Loan, Wire};
 
 use crate::source::{self, Amplifier, MOST_CHANNELS, Source};
 
@@ -38,7 +38,7 @@ params! {
         /// Whether to connect again when the server closes. If not, that ends the stream.
         #[param(default = true, tunable)]
         reconnect: bool,
-        /// How long to keep trying at the start of the run.
+        /// How long to wait for the device at the start, or after a change to another device.
         #[param(default = 5, min = 0, max = 60, unit = "s", tunable)]
         wait_s: f64,
     }
@@ -49,6 +49,7 @@ pub type RawSource = Source<Wire>;
 impl Amplifier for Wire {
     type Params = Settings;
     type Memory = Vec<u8>;
+    type Loan = Loan;
 
     fn describe() -> NodeInfo {
         NodeInfo::new(
@@ -58,7 +59,7 @@ impl Amplifier for Wire {
         )
     }
 
-    fn new(settings: Settings, _: &mut Setup) -> Result<(Self, Spec, f64)> {
+    fn new(settings: Settings, setup: &mut Setup) -> Result<(Self, Spec, f64)> {
         let Settings { format, channels, scale, .. } = settings;
         if scale == 0.0 {
             return Err(Error::new("needs a `scale` other than 0").at_param("scale"));
@@ -73,12 +74,22 @@ impl Amplifier for Wire {
         });
         let spec = Spec::signal(Rate::from_hz(settings.rate_hz)?, described);
         let decoder = Decoder { format, order: settings.byte_order, channels, scale };
-        let wire = Self::unconnected(server(&settings.address)?, settings.reconnect, decoder);
+        let server = server(&settings.address)?;
+        setup.device(server.as_ref().map_or("stdin".into(), |address| format!("tcp:{address}")));
+        let wire = Self::unconnected(server, settings.reconnect, decoder);
         Ok((wire, spec, settings.wait_s))
     }
 
     fn memory(&mut self) -> Option<&mut Vec<u8>> {
         Some(&mut self.partial)
+    }
+
+    fn lend(&mut self) -> Option<Loan> {
+        self.loan()
+    }
+
+    fn take_over(&mut self, loan: Loan) -> std::io::Result<()> {
+        self.resume(loan)
     }
 }
 

@@ -1,14 +1,22 @@
 //! A stream of bare samples, from a TCP server or standard input.
 
-use std::io::{self, ErrorKind, Read};
-use std::net::{TcpStream, ToSocketAddrs};
-use std::time::Duration;
+use std::io::{self, Read};
+use std::net::TcpStream;
+
+use serde::{Deserialize, Serialize};
 
 use super::decoder::Decoder;
 use super::stdin;
-use crate::link::{Delivery, Device, Host, Lost, READ_WAIT, Reading, SystemHost};
+use crate::descriptor::Descriptor;
+use crate::link::{Delivery, Device, Host, Lost, Reading, SystemHost};
+use crate::socket::{self, READ_BYTES};
 
-const CONNECT_WAIT: Duration = Duration::from_secs(1);
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Loan {
+    Socket(Descriptor),
+    /// Every node of the process has it open.
+    Stdin,
+}
 
 pub struct Wire {
     /// `None` for standard input.
@@ -33,10 +41,24 @@ impl Wire {
             decoder,
             socket,
             partial,
-            buffer: vec![0; 1 << 16],
+            buffer: vec![0; READ_BYTES],
             values,
             warning,
         }
+    }
+
+    pub fn loan(&self) -> Option<Loan> {
+        match &self.address {
+            Some(_) => Descriptor::of(self.socket.as_ref()?).map(Loan::Socket),
+            None => Some(Loan::Stdin),
+        }
+    }
+
+    pub fn resume(&mut self, loan: Loan) -> io::Result<()> {
+        if let Loan::Socket(descriptor) = loan {
+            self.socket = Some(descriptor.socket()?);
+        }
+        Ok(())
     }
 }
 
@@ -47,7 +69,7 @@ impl Device for Wire {
 
     fn connect(&mut self) -> Result<(), String> {
         if let Some(address) = &self.address {
-            self.socket = Some(open(address).map_err(|error| error.to_string())?);
+            self.socket = Some(socket::open(address).map_err(|error| error.to_string())?);
             self.partial.clear();
         }
         Ok(())
@@ -68,11 +90,8 @@ impl Device for Wire {
                 return Reading::Ended;
             }
             Ok(length) => length,
-            Err(error) => {
-                use ErrorKind::{Interrupted, TimedOut, WouldBlock};
-                let waiting = matches!(error.kind(), TimedOut | WouldBlock | Interrupted);
-                return if waiting { Reading::Open } else { Reading::Broken(error.to_string()) };
-            }
+            Err(error) if socket::is_quiet(&error) => return Reading::Open,
+            Err(error) => return Reading::Broken(error.to_string()),
         };
         self.partial.extend_from_slice(&self.buffer[..length]);
         self.values.clear();
@@ -95,17 +114,11 @@ impl Device for Wire {
         self.reconnect
     }
 
+    fn rate_advice(&self) -> &'static str {
+        "make `rate_hz`, `channels` and `format` agree with the device's settings"
+    }
+
     fn take_warning(&mut self) -> Option<String> {
         self.warning.take()
     }
-}
-
-fn open(address: &str) -> io::Result<TcpStream> {
-    let mut result = Err(io::Error::other("the name has no address"));
-    for candidate in address.to_socket_addrs()? {
-        result = result.or_else(|_| TcpStream::connect_timeout(&candidate, CONNECT_WAIT));
-    }
-    let socket = result?;
-    socket.set_read_timeout(Some(READ_WAIT))?;
-    Ok(socket)
 }
