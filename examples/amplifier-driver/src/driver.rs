@@ -1,6 +1,7 @@
 //! The source node.
 
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
+use std::io::{self, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
 
@@ -12,6 +13,8 @@ use crate::protocol::{HELD_S, LABELS, NOW, Packet, RATE_HZ, STEP_UV};
 const RATE: Rate = Rate::whole(RATE_HZ);
 /// The engine can stop or reload a source only between its calls.
 const WAIT: Duration = Duration::from_millis(100);
+/// A first sample that takes longer than this comes after a gap.
+const PROMPT: Duration = Duration::from_secs(2);
 
 params! {
     pub struct Params {
@@ -30,7 +33,10 @@ pub struct Driver {
     link: Option<TcpStream>,
     /// Received, and not yet a whole packet.
     unread: Vec<u8>,
+    /// When the last sample came or, before the first, the stream's stated start.
     last_sample: Instant,
+    /// For how long the driver has listened since then.
+    listened: Duration,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -60,15 +66,24 @@ impl Node for Driver {
         let mut spec = Spec::signal(RATE, LABELS.map(channel));
         spec.start = Some(saltus_sdk::jiff::ZonedDateTime::now().datetime());
         setup.output("signal", spec);
-        let (silence, last_sample) = (Duration::from_secs_f64(params.silence_s), Instant::now());
-        Ok((
-            Self { address, silence, link: None, unread: Vec::new(), last_sample },
-            State::default(),
-        ))
+        // After a change of address, the running driver stays until this one has delivered.
+        setup.device(format!("tcp:{address}"));
+        let driver = Self {
+            address,
+            silence: Duration::from_secs_f64(params.silence_s),
+            link: None,
+            unread: Vec::new(),
+            last_sample: Instant::now(),
+            listened: Duration::ZERO,
+        };
+        Ok((driver, State::default()))
     }
 
     fn process(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
+        let began = Instant::now();
         let trouble = self.receive(state.next).err();
+        // Any longer time was a stall of this computer, and is not the amplifier's silence.
+        self.listened += began.elapsed().min(2 * WAIT);
         let mut bytes = &self.unread[..];
         while let Some(packet) = Packet::take(&mut bytes) {
             io.output("signal").skip(self.lost_before(&packet, state.next), Gap::Lost);
@@ -78,10 +93,12 @@ impl Node for Driver {
             }
             let microvolts = packet.counts.map(|count| (f64::from(count) * STEP_UV) as f32);
             io.output("signal").copy_values(&microvolts);
-            (state.next, self.last_sample) = (Some(packet.number.wrapping_add(1)), Instant::now());
+            state.next = Some(packet.number.wrapping_add(1));
+            self.last_sample = Instant::now();
+            self.listened = Duration::ZERO;
         }
         self.unread.drain(..self.unread.len() - bytes.len());
-        if self.last_sample.elapsed() > self.silence && !state.is_silent {
+        if self.listened > self.silence && !state.is_silent {
             let cause = trouble.map_or("it sends nothing".into(), |error| error.to_string());
             let now = RATE.time_of(io.output("signal").index());
             io.fault(format!("no EEG from the amplifier at {}: {cause}", self.address), now);
@@ -124,7 +141,7 @@ impl Driver {
                 return Err(io::Error::other("it has closed the connection"));
             }
             Ok(count) => self.unread.extend(&buffer[..count]),
-            Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => {}
+            Err(error) if matches!(error.kind(), WouldBlock | TimedOut | Interrupted) => {}
             Err(error) => return Err(error),
         }
         self.link = Some(link);
@@ -142,9 +159,9 @@ impl Driver {
     /// The samples missing before a packet. If the amplifier has restarted, its numbers say
     /// nothing, and the clock must do.
     fn lost_before(&self, packet: &Packet, next: Option<u32>) -> u64 {
-        let Some(next) = next else { return 0 };
-        let by_number = u64::from(packet.number.wrapping_sub(next));
         let by_clock = RATE.steps_in(self.last_sample.elapsed().as_secs_f64()) as u64;
+        let Some(next) = next else { return if self.listened > PROMPT { by_clock } else { 0 } };
+        let by_number = u64::from(packet.number.wrapping_sub(next));
         if by_number <= by_clock + u64::from(HELD_S * RATE_HZ) { by_number } else { by_clock }
     }
 }

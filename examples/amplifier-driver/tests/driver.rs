@@ -47,6 +47,22 @@ fn neither_a_closed_connection_nor_a_reload_loses_a_sample() -> Result<()> {
 }
 
 #[test]
+fn the_driver_names_its_device() -> Result<()> {
+    let node = Harness::of(&PLUGIN, "acme_source").param("address", "127.0.0.1:7008").start()?;
+    assert_eq!(node.declared().device.as_deref(), Some("tcp:127.0.0.1:7008"));
+    Ok(())
+}
+
+#[test]
+fn the_time_before_a_late_first_sample_is_a_gap() -> Result<()> {
+    let mut node = connect(Mishaps { lost: 0..1500, ..Mishaps::default() }, 60.0)?;
+    node.run_until(Time::from_seconds(0.1))?;
+    let (steps, _) = &node.output("signal").gaps[0];
+    assert!(steps.start == 0 && steps.end >= 1500, "{steps:?}");
+    Ok(())
+}
+
+#[test]
 fn silence_is_a_fault_until_samples_come_again() -> Result<()> {
     let mut node = connect(Mishaps { lost: 250..750, ..Mishaps::default() }, 0.3)?;
     node.run_until(Time::from_seconds(3.2))?;
