@@ -11,7 +11,7 @@ use crate::failure::{Failure, Outcome};
 
 #[derive(clap::Args)]
 pub struct Score {
-    /// The true seizures: an events table, a summary, an annotated EDF+ file, or a folder of them
+    /// The true seizures: an events table, a summary, an annotated recording, or a folder of them
     #[arg(long, value_name = "PATH")]
     reference: PathBuf,
     /// The detections: a run's folder, its events.tsv or events.jsonl, or a folder of runs
@@ -44,6 +44,9 @@ pub struct Score {
     /// Take a table's rows that have no label as seizures
     #[arg(long)]
     unlabelled: bool,
+    /// The name of the signal that was run, where an XDF reference has several
+    #[arg(long, value_name = "NAME")]
+    stream: Option<String>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -65,6 +68,7 @@ impl Score {
         let rules = if self.szcore { Rules::SZCORE } else { brief };
         let mut options = Options::from(Selection { labels: self.label, patient: self.patient });
         options.decimal = self.decimal;
+        options.stream = self.stream;
         options.start = self.start;
         options.unlabelled = self.unlabelled;
         let evaluation = saltus_scoring::evaluate(&self.reference, &self.detected, rules, &options)

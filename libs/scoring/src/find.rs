@@ -37,14 +37,14 @@ pub fn side(
     }
     let side = search.finish(options, warnings)?;
     if side.is_empty() {
-        return Err(format!("{} holds no events table, run, EDF or BDF file", path.display()));
+        return Err(format!("{} holds no events table, run or recording", path.display()));
     }
     Ok(side)
 }
 
 /// The files beside a recording that tell of it, if it has no seizure among its own annotations.
 pub fn beside(recording: &Path, options: &Options) -> Result<Option<Files>, String> {
-    let is_bare = Form::of(recording) == Some(Form::Recording)
+    let is_bare = matches!(Form::of(recording), Some(Form::Recording { .. }))
         && read::one_recording(recording, options)?.seizures.is_empty();
     if !is_bare {
         return Ok(None);
@@ -106,17 +106,14 @@ impl Search {
             return;
         }
         let key = below.join(own_name(&path.with_extension("")));
-        match Form::of(&path) {
-            Some(Form::Recording) => self.side.entry(key).or_default().recording = Some(path),
-            Some(Form::Table { rank }) => {
-                let table = &mut self.side.entry(key).or_default().table;
-                let rival = table.as_deref().and_then(Form::of);
-                if !matches!(rival, Some(Form::Table { rank: rival }) if rival < rank) {
-                    *table = Some(path);
-                }
-            }
-            Some(Form::List) => self.lists.push((path, below.into())),
-            None => {}
+        let Some(form) = Form::of(&path) else { return };
+        let place = match form {
+            Form::Recording { .. } => &mut self.side.entry(key).or_default().recording,
+            Form::Table { .. } => &mut self.side.entry(key).or_default().table,
+            Form::List => return self.lists.push((path, below.into())),
+        };
+        if place.as_deref().and_then(Form::of).is_none_or(|rival| form < rival) {
+            *place = Some(path);
         }
     }
 
@@ -139,6 +136,13 @@ impl Search {
                         none => *none = Some(labels),
                     }
                 }
+            }
+        }
+        for files in self.side.values().filter(|f| f.table.is_none() && f.listed.is_none()) {
+            let marks = files.recording.as_ref().map(|path| path.with_added_extension("seizures"));
+            if let Some(marks) = marks.filter(|marks| marks.exists()) {
+                let advice = "is not read; put the subject's summary beside it";
+                warnings.push(format!("{} {advice}", marks.display()));
             }
         }
         Ok(self.side)

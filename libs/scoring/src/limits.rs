@@ -1,5 +1,5 @@
-//! What the readers refuse, so that a damaged file cannot exhaust memory. EDF and BDF files have
-//! the limits of their own reader.
+//! What the readers refuse, so that a damaged file cannot exhaust memory. Recordings have the
+//! limits of their own readers.
 
 /// Bytes in a table or a summary.
 pub const FILE_BYTES: u64 = 64 << 20;

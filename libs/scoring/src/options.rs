@@ -27,6 +27,8 @@ pub struct Options {
     pub start: Option<Clock>,
     /// Whether a table's rows without a label are seizures.
     pub unlabelled: bool,
+    /// The XDF stream whose first sample is time 0.
+    pub stream: Option<String>,
 }
 
 impl From<Selection> for Options {

@@ -12,9 +12,10 @@ mod text;
 pub mod time;
 
 use std::collections::BTreeMap;
+use std::error::Error;
 use std::path::{Path, PathBuf};
 
-use saltus_edf::Format;
+use saltus_formats::Foreign;
 use saltus_results::names;
 
 use crate::limits;
@@ -23,17 +24,21 @@ use header::Header;
 pub use labels::Labels;
 use table::Scope;
 
+/// The extensions of recordings. Where one is stored in several forms, an earlier one wins.
+const RECORDING_EXTENSIONS: [&str; 4] = ["edf", "bdf", "vhdr", "xdf"];
 /// The extensions of event tables. Where a recording has several, an earlier one wins.
 const TABLE_EXTENSIONS: [&str; 6] = ["tsv", "csv_bi", "tse_bi", "csv", "tse", "txt"];
 
 /// The seizures of each recording that a file names.
 pub type Listing = BTreeMap<String, Labels>;
 
-/// What a file is to scoring.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What a file is to scoring. Of two files of one recording and one form, the lesser wins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Form {
-    Recording,
-    /// One recording's events. Where it has several tables, the lowest rank wins.
+    Recording {
+        rank: usize,
+    },
+    /// One recording's events.
     Table {
         rank: usize,
     },
@@ -45,8 +50,8 @@ impl Form {
     /// By the file's name and its start; `None` for any other file.
     pub fn of(path: &Path) -> Option<Self> {
         let extension = path.extension()?.to_ascii_lowercase();
-        if extension == "edf" || extension == "bdf" {
-            return Some(Self::Recording);
+        if let Some(rank) = RECORDING_EXTENSIONS.iter().position(|known| extension == *known) {
+            return Some(Self::Recording { rank });
         }
         let rank = TABLE_EXTENSIONS.iter().position(|known| extension == *known)?;
         // These names say that it is a table, so one that cannot be read is not passed over.
@@ -91,7 +96,15 @@ pub fn labels(files: Files, options: &Options) -> Result<Labels, String> {
         std::mem::swap(&mut table, &mut log);
     }
     let read = |path: Option<PathBuf>| path.map(|path| one_recording(&path, options)).transpose();
-    let recording = read(recording)?;
+    let mut warnings = Vec::new();
+    let recording = match read(recording) {
+        // The table has the seizures, and the run knows the length.
+        Err(cause) if table.is_some() || listed.is_some() => {
+            warnings.push(cause);
+            None
+        }
+        recording => recording?,
+    };
     let is_annotated = recording.as_ref().is_some_and(|labels| !labels.seizures.is_empty());
     // A list may be one of artifacts, and then takes nothing from the annotations.
     let listed = listed.filter(|labels| !labels.seizures.is_empty() || !is_annotated);
@@ -99,6 +112,7 @@ pub fn labels(files: Files, options: &Options) -> Result<Labels, String> {
     let mut sources = sources.into_iter().flatten();
     let mut labels = sources.next().unwrap_or_default();
     sources.for_each(|more| labels.complete(&more));
+    labels.warnings.append(&mut warnings);
     if labels.seizures.is_empty() && is_annotated {
         let overruled = "its table has no seizure, and wins over its annotations, which have";
         labels.warnings.push(overruled.into());
@@ -118,24 +132,26 @@ pub fn list(path: &Path, options: &Options) -> Result<Listing, String> {
 
 /// Reads a file by its content, whatever it is called.
 pub fn one_recording(path: &Path, options: &Options) -> Result<Labels, String> {
-    let selection = &options.selection;
-    let read = || {
-        let first_bytes = text::first_bytes(path, 8)?;
-        let mut labels = if Format::of(&first_bytes).is_some() {
-            recording::read_edf(path, selection)?
-        } else if first_bytes.starts_with(b"{") || path.extension().is_some_and(|e| e == "jsonl") {
-            log::read(path, selection).map_err(|error| error.to_string())?
+    let read = || -> Result<Labels, Box<dyn Error>> {
+        let first_byte = text::first_bytes(path, 1)?;
+        let is_log = first_byte == b"{" || path.extension().is_some_and(|end| end == "jsonl");
+        let mut labels = if is_log {
+            log::read(path, &options.selection)?
+        } else if let Some(labels) = recording::read(path, options)? {
+            labels
         } else {
-            let mut listing = read_text(path, Scope::OneRecording, options)?;
+            let named =
+                |cause| Foreign::by_name(path).map_or(cause, |f| recording::refusal(f, path));
+            let mut listing = read_text(path, Scope::OneRecording, options).map_err(named)?;
             if listing.len() > 1 {
                 return Err("it lists several recordings, so its name must end in .txt".into());
             }
             listing.pop_first().unwrap_or_default().1
         };
-        labels.finish(selection)?;
+        labels.finish(&options.selection)?;
         Ok(labels)
     };
-    read().map_err(|cause| unreadable(path, cause))
+    read().map_err(|cause| unreadable(path, cause.to_string()))
 }
 
 fn read_text(path: &Path, scope: Scope, options: &Options) -> Result<Listing, String> {

@@ -2,26 +2,66 @@
 
 use std::path::Path;
 
-use saltus_edf::Reader;
+use saltus_edf::{Annotation, Reader};
+use saltus_formats::{Choice, Foreign, Format, GuardedFile, Recording};
 
 use super::Labels;
 use super::label::Label;
 use super::marks::{Mark, Marks};
-use crate::options::Selection;
+use crate::options::{Options, Selection};
 
-pub fn read_edf(path: &Path, selection: &Selection) -> Result<Labels, String> {
-    let reader = Reader::open(path).map_err(|error| error.to_string())?;
-    let seconds = |ns: i64| ns as f64 / 1e9;
+/// `None` if the file is no recording that has annotations.
+pub fn read(path: &Path, options: &Options) -> Result<Option<Labels>, Box<dyn std::error::Error>> {
+    let file = GuardedFile::open(path)?;
+    let choice = Choice { stream: options.stream.clone(), ..Choice::default() };
+    let labels = match Format::of(path, &file)? {
+        Format::Edf => edf(&Reader::open(path)?, &options.selection)?,
+        Format::Foreign(foreign) => return Err(refusal(foreign, path).into()),
+        format => {
+            let opened = Recording::open_as(&format, &file, &choice);
+            let opened =
+                opened.map_err(|error| error.to_string().replace("`stream`", "--stream"))?;
+            let Some(Recording { description, .. }) = opened else { return Ok(None) };
+            let labels = Labels {
+                span_s: Some(description.span_s()),
+                paused_s: description.span_s() - description.duration_s(),
+                warnings: description.warnings.clone(),
+                ..Labels::default()
+            };
+            with_seizures(labels, description.markers(), &options.selection)?
+        }
+    };
+    Ok(Some(labels))
+}
+
+/// Why a format is not read, and how to convert it.
+pub fn refusal(foreign: &Foreign, path: &Path) -> String {
+    format!("{}; {}", foreign.refusal(), foreign.advice(path))
+}
+
+fn seconds(ns: i64) -> f64 {
+    ns as f64 / 1e9
+}
+
+fn edf(reader: &Reader, selection: &Selection) -> Result<Labels, String> {
     let span_ns = reader.segments().last().map(|last| last.onset_ns + last.duration_ns);
     let recorded_ns: i64 = reader.segments().iter().map(|segment| segment.duration_ns).sum();
-    let mut labels = Labels {
+    let labels = Labels {
         span_s: span_ns.map(seconds),
         paused_s: seconds(span_ns.unwrap_or(0) - recorded_ns),
         warnings: reader.warnings().into(),
         ..Labels::default()
     };
+    with_seizures(labels, reader.annotations().iter().cloned(), selection)
+}
+
+fn with_seizures(
+    mut labels: Labels,
+    annotations: impl Iterator<Item = Annotation>,
+    selection: &Selection,
+) -> Result<Labels, String> {
     let mut marks = Marks::default();
-    for annotation in reader.annotations() {
+    for annotation in annotations {
         let onset_s = seconds(annotation.onset_ns);
         let end_s = onset_s + seconds(annotation.duration_ns.unwrap_or(0));
         match Label::read(&annotation.text, selection) {

@@ -99,7 +99,7 @@ impl<'a> Table<'a> {
         }
         let (mut header, mut rows) = Header::find(text).ok_or_else(|| {
             format!(
-                "it is no EDF or BDF file, and none of its first {} lines is a header with \
+                "it is no recording, and none of its first {} lines is a header with \
                  `onset` or `start`, and `duration`, `end` or `label`",
                 limits::TITLE_LINES
             )

@@ -90,6 +90,40 @@ fn a_summary_that_lacks_a_seizure_is_refused() {
 }
 
 #[test]
+fn chb_mits_binary_marks_without_the_summary_get_a_warning() {
+    let folder = recordings_and_runs();
+    folder.write("set/p1/a.edf.seizures", [0, 1]);
+    assert_warns(&folder.score("set", "runs"), "a.edf.seizures is not read");
+}
+
+#[test]
+fn brainvision_markers_are_a_reference() {
+    let folder = recordings_and_runs();
+    let header = "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\n\
+        DataFile=a.eeg\nMarkerFile=a.vmrk\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\n\
+        NumberOfChannels=1\nSamplingInterval=10000\n[Binary Infos]\nBinaryFormat=INT_16\n\
+        [Channel Infos]\nCh1=Cz,,0.1,uV\n";
+    let markers = "Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n\
+        Mk1=Comment,sz start,1001,1,0\nMk2=Comment,sz end,2601,1,0\n\
+        Mk3=Comment,seizure,4001,300,0\n";
+    folder.write("lab/a.vhdr", header).write("lab/a.vmrk", markers).write("lab/a.eeg", [0; 12_000]);
+    for reference in ["lab", "lab/a.vhdr"] {
+        let scored = folder.score(reference, "runs/p1/a");
+        assert_eq!(counts(&scored), [1, 1, 0]);
+        assert_eq!(scored.report.recordings[0].missed_at_s, [40.0]);
+    }
+    // With a table beside it, the samples need not be at hand.
+    std::fs::remove_file(folder.path("lab/a.eeg")).unwrap();
+    folder.write("lab/a_events.tsv", table(&[(24.0, 5.0)], 60.0));
+    assert_eq!(counts(&folder.score("lab", "runs/p1/a")), [1, 0, 0]);
+}
+
+#[test]
+fn a_format_that_is_not_read_is_named() {
+    assert_refused("GDF 2.20", "in the GDF format");
+}
+
+#[test]
 fn a_list_of_artifacts_leaves_the_annotated_seizures() {
     let folder = recordings_and_runs();
     folder.write("set/p1/b.edf", edf(60, &[(24.0, "seizure")])).write("set/labels.csv", LIST);
