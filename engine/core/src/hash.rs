@@ -30,7 +30,7 @@ pub(crate) fn of_file(path: &Path) -> io::Result<String> {
 
 /// The linker's build id, which saves hashing the whole program.
 pub(crate) static OF_PROGRAM: LazyLock<String> = LazyLock::new(|| {
-    let program = std::env::current_exe().unwrap_or_default();
+    let program = crate::os::own_program().unwrap_or_default();
     build_id(&program).or_else(|| of_file(&program).ok()).unwrap_or_default()
 });
 

@@ -1,14 +1,13 @@
 //! The child process, which probes a library or runs one isolated node.
 
-use std::os::fd::{AsRawFd, FromRawFd, RawFd};
-use std::os::unix::net::UnixStream;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use saltus_sdk::abi::{Header, Instance, Plugin};
 use saltus_sdk::{Error, Result};
 
 use super::library;
-use super::wire::{Address, Answer, CHILD_VARIABLE, Channel, Order, Results};
+use super::wire::{Address, Answer, Channel, Order, Results};
+use crate::os::{self, Role};
 
 static CAN_BE_CHILD: AtomicBool = AtomicBool::new(false);
 
@@ -24,53 +23,28 @@ pub(super) fn is_possible() -> bool {
 /// a reload, and `isolate` is refused.
 pub fn serve_if_child(built_in: &[&'static Header]) {
     CAN_BE_CHILD.store(true, Ordering::Relaxed);
-    let variable = std::env::var(CHILD_VARIABLE).ok();
-    let Some(stdin) = variable.and_then(|text| text.parse::<RawFd>().ok()) else { return };
-    // SAFETY: the parent passed both descriptors for this process alone, and no other thread is
-    // running yet to read the environment. A terminal or a service manager signals the whole
-    // group, but the child must stay until the engine has drained the graph.
-    let socket = unsafe {
-        std::env::remove_var(CHILD_VARIABLE);
-        for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGXFSZ] {
-            libc::signal(signal, libc::SIG_IGN);
-        }
-        let socket = libc::fcntl(libc::STDIN_FILENO, libc::F_DUPFD_CLOEXEC, 0);
-        if socket == -1 || libc::dup2(stdin, libc::STDIN_FILENO) == -1 {
-            libc::_exit(1);
-        }
-        libc::close(stdin);
-        UnixStream::from_raw_fd(socket)
+    let mut channel = match os::attach_to_parent(Role::Node) {
+        Ok(Some(link)) => Channel::new(link),
+        Ok(None) => return,
+        Err(_) => os::exit_now(1),
     };
-    let descriptor = socket.as_raw_fd();
-    std::thread::spawn(move || exit_with_parent(descriptor));
-    let mut channel = Channel::new(socket);
-    let mut child = Child { built_in, plugin: None, instance: None };
+    let mut server = Server { built_in, plugin: None, instance: None };
     while let Ok(order) = channel.receive() {
-        if channel.send(&child.obey(order).unwrap_or_else(Answer::Failed)).is_err() {
+        if channel.send(&server.obey(order).unwrap_or_else(Answer::Failed)).is_err() {
             break;
         }
     }
-    // SAFETY: ends the process at once, without running a plugin's exit handlers.
-    unsafe { libc::_exit(0) }
+    // A plugin's exit handlers must not run.
+    os::exit_now(0)
 }
 
-/// The socket hangs up however the engine ends, and this thread sees it even while the node loops.
-fn exit_with_parent(socket: RawFd) {
-    let mut watched = libc::pollfd { fd: socket, events: libc::POLLHUP, revents: 0 };
-    // SAFETY: `watched` is one valid entry, and `_exit` has no preconditions.
-    unsafe {
-        while libc::poll(&mut watched, 1, -1) < 1 {}
-        libc::_exit(0)
-    }
-}
-
-struct Child<'a> {
+struct Server<'a> {
     built_in: &'a [&'static Header],
     plugin: Option<Plugin>,
     instance: Option<Instance>,
 }
 
-impl Child<'_> {
+impl Server<'_> {
     fn obey(&mut self, order: Order) -> Result<Answer> {
         match (order, self.plugin, &mut self.instance) {
             (Order::Load(Address::BuiltIn(name)), ..) => {

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use saltus_sdk::abi::{Call, Instance, Phase, Reply, Request, SavedState};
 use saltus_sdk::{Error, Result};
+use serde_json::Value;
 
 use super::isolated::Process;
 use super::wire::{Answer, Order};
@@ -46,7 +47,8 @@ impl Host {
         let mut process = Process::spawn(&library.address)?;
         let answer = process.ask(&Order::Create(serde_json::to_string(request)?))?;
         let Answer::Created(reply) = answer else { return Err(out_of_turn()) };
-        process.set_timeout(timeout)?;
+        process.set_timeout(timeout);
+        tracing::debug!(pid = process.id(), node_type = request.node_type, "isolated a node");
         Ok((Self::Isolated(Box::new(process)), serde_json::from_str(&reply)?))
     }
 
@@ -55,6 +57,15 @@ impl Host {
         match self {
             Self::InProcess(node) => node.call(phase, call),
             Self::Isolated(process) => call_apart(process, phase, call),
+        }
+    }
+
+    /// Asks for an optional ability, and says whether the node answered. An isolated one is not asked.
+    #[allow(dead_code)]
+    pub fn ability(&mut self, name: &str) -> bool {
+        match self {
+            Self::InProcess(node) => matches!(node.ability(name, &Value::Null), Ok(Some(_))),
+            Self::Isolated(_) => false,
         }
     }
 

@@ -1,7 +1,6 @@
 //! Loads a plugin's library without trusting the file to stay as it is, or to be whole.
 
 use std::io::Read;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -13,7 +12,7 @@ use saltus_sdk::{Error, Manifest, Result};
 use super::isolated;
 use super::private_copy::PrivateCopy;
 use super::wire::Address;
-use crate::hash;
+use crate::{hash, os};
 
 /// Libraries are never unloaded, since that can crash at thread exit. Each may take keys for
 /// thread-local storage, of which a process has about 1,000.
@@ -94,12 +93,14 @@ impl Library {
         let mut copy = PrivateCopy::new(bytes, number)?;
         let mut plugins = Vec::new();
         for symbol in symbols {
+            tracing::debug!(file = %path.display(), symbol, "probing a library");
             isolated::probe(&Address::File(copy.path.clone(), symbol.clone()))?;
             LOADS.fetch_add(1, Ordering::Relaxed);
             plugins.push((map(&copy.path, &symbol)?, symbol));
         }
         copy.unlink();
         let (copy, hash) = (Arc::new(copy), hash::of_bytes(bytes));
+        tracing::info!(file = %path.display(), hash, loads = number + 1, "loaded a library");
         let library = |(plugin, symbol): (Plugin, String)| {
             let (manifest, hash, path) = (plugin.manifest()?, hash.clone(), Some(path.into()));
             let address = Address::File(copy.path.clone(), symbol);
@@ -111,7 +112,7 @@ impl Library {
 
 /// Refuses what every user may write to, since any of them could then run code in the engine.
 pub(super) fn check_protected(metadata: &std::fs::Metadata) -> Result<()> {
-    if metadata.permissions().mode() & 0o002 == 0 {
+    if !os::is_writable_by_all(metadata) {
         return Ok(());
     }
     Err(Error::new("every user may write to it").help("take that right away with `chmod o-w`"))

@@ -2,10 +2,11 @@
 
 use std::fs::File;
 use std::io::{self, Write};
-use std::os::fd::AsRawFd;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use tempfile::TempPath;
+
+use crate::os;
 
 pub(super) struct PrivateCopy {
     /// Where this process and its children find it.
@@ -25,9 +26,9 @@ impl PrivateCopy {
 
     /// Removes the name, where children can reach the file through its descriptor instead.
     pub fn unlink(&mut self) {
-        let descriptor = format!("fd/{}", self.file.as_raw_fd());
-        if let Ok(own) = Path::new("/proc/self").canonicalize() {
-            (self.path, self.name) = (own.join(descriptor), None);
+        if let Some(path) = os::path_for_children(&self.file) {
+            self.path = path;
+            self.name = None;
         }
     }
 }

@@ -36,6 +36,7 @@ impl Registry {
                 Err(error) => problems.push(Problem::new(format!("a built-in plugin {error}"))),
             }
         }
+        tracing::debug!(built_in = built_in.len(), ?path, "looking for plugins");
         for entry in path {
             if let Err(error) =
                 entry.metadata().map_err(Error::from).and_then(|m| check_protected(&m))
@@ -109,7 +110,9 @@ impl Registry {
 
     /// Takes the present content of a library file, or keeps the old version.
     pub(crate) fn refresh(&mut self, file: &Path) -> Result<(), Problem> {
-        self.load(file).map_err(|refusal| refused("library", file, (&refusal).into()))
+        let outcome =
+            self.load(file).map_err(|refusal| refused("library", file, (&refusal).into()));
+        outcome.inspect_err(|problem| tracing::warn!("{}", problem.message))
     }
 
     fn load(&mut self, file: &Path) -> Result<(), Refusal> {

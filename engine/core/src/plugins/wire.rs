@@ -1,17 +1,15 @@
 //! The messages between the engine and its child processes: MessagePack behind a length.
 
 use std::io::{self, BufReader, Read, Write};
-use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use saltus_sdk::abi::{Call, Phase, RawInput, RawOutput, SavedState};
 use saltus_sdk::{Error, Time};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_bytes::ByteBuf;
 
-/// Tells a process that it is a child, and which descriptor is the engine's standard input. Its
-/// socket comes in that one's place.
-pub(super) const CHILD_VARIABLE: &str = "SALTUS_CHILD_STDIN";
+use crate::os::Link;
 
 /// How a child finds a plugin.
 #[derive(Clone, Serialize, Deserialize)]
@@ -151,19 +149,22 @@ impl Results {
     }
 }
 
-/// One end of the socket.
+/// One end of the link to a child.
 pub(super) struct Channel {
-    socket: BufReader<UnixStream>,
+    link: BufReader<Link>,
     buffer: Vec<u8>,
 }
 
 impl Channel {
-    pub fn new(socket: UnixStream) -> Self {
-        Self { socket: BufReader::with_capacity(1 << 16, socket), buffer: Vec::new() }
+    pub fn new(link: Link) -> Self {
+        Self { link: BufReader::with_capacity(1 << 16, link), buffer: Vec::new() }
     }
 
-    pub fn socket(&self) -> &UnixStream {
-        self.socket.get_ref()
+    /// Sends an order and receives its answer, within `timeout`.
+    pub fn exchange(&mut self, order: &Order, timeout: Duration) -> io::Result<Answer> {
+        self.link.get_mut().allow(timeout)?;
+        self.send(order)?;
+        self.receive()
     }
 
     pub fn send(&mut self, message: &impl Serialize) -> io::Result<()> {
@@ -172,17 +173,14 @@ impl Channel {
         rmp_serde::encode::write(&mut self.buffer, message).map_err(io::Error::other)?;
         let length = u32::try_from(self.buffer.len() - 4).map_err(io::Error::other)?;
         self.buffer[..4].copy_from_slice(&length.to_ne_bytes());
-        self.socket.get_mut().write_all(&self.buffer)
+        self.link.get_mut().write_all(&self.buffer)
     }
 
     pub fn receive<T: DeserializeOwned>(&mut self) -> io::Result<T> {
         let mut length = [0; 4];
-        self.socket.read_exact(&mut length)?;
+        self.link.read_exact(&mut length)?;
         self.buffer.clear();
-        self.socket
-            .by_ref()
-            .take(u32::from_ne_bytes(length).into())
-            .read_to_end(&mut self.buffer)?;
+        self.link.by_ref().take(u32::from_ne_bytes(length).into()).read_to_end(&mut self.buffer)?;
         rmp_serde::from_slice(&self.buffer).map_err(io::Error::other)
     }
 }

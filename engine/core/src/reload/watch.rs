@@ -4,14 +4,14 @@
 //! notification is only a cue to look: what counts is a file's identity, size and times.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, select};
 use notify::{RecommendedWatcher, RecursiveMode, Watcher as _};
 
+use crate::os::{FileId, FileStamp};
 use crate::run::lock;
 
 /// How long files must stay as they are before they are read.
@@ -19,26 +19,19 @@ const QUIET: Duration = Duration::from_millis(40);
 /// Network drives and folders that were deleted and made again give no notifications.
 const POLL: Duration = Duration::from_secs(2);
 
-type Stamp = Option<[i64; 6]>;
-
-fn stamp(path: &Path) -> Stamp {
-    let m = path.metadata().ok()?;
-    Some([m.ino() as i64, m.size() as i64, m.mtime(), m.mtime_nsec(), m.ctime(), m.ctime_nsec()])
-}
-
 /// The state of some files at one moment.
 #[derive(Default, PartialEq)]
-pub(super) struct Stamps(BTreeMap<PathBuf, Stamp>);
+pub(super) struct Stamps(BTreeMap<PathBuf, Option<FileStamp>>);
 
 impl Stamps {
     pub fn of(files: impl IntoIterator<Item = PathBuf>) -> Self {
-        Self(files.into_iter().map(|file| (file.clone(), stamp(&file))).collect())
+        Self(files.into_iter().map(|file| (file.clone(), FileStamp::of(&file))).collect())
     }
 
     /// Adds those of `files` that it does not cover yet.
     pub fn note(&mut self, files: &[PathBuf]) {
         for file in files {
-            self.0.entry(file.clone()).or_insert_with(|| stamp(file));
+            self.0.entry(file.clone()).or_insert_with(|| FileStamp::of(file));
         }
     }
 
@@ -65,7 +58,7 @@ pub(super) struct Watcher {
     _cue: crossbeam_channel::Sender<()>,
     /// The names of the files of interest. A recording next to them changes all the time.
     names: Arc<Mutex<BTreeSet<std::ffi::OsString>>>,
-    folders: BTreeSet<(PathBuf, u64)>,
+    folders: BTreeSet<(PathBuf, FileId)>,
 }
 
 impl Watcher {
@@ -104,8 +97,8 @@ impl Watcher {
             .filter_map(|file| file.parent())
             .chain(folders.iter().map(PathBuf::as_path))
         {
-            if let Ok(metadata) = folder.metadata()
-                && self.folders.insert((folder.into(), metadata.ino()))
+            if let Some(id) = FileId::of(folder)
+                && self.folders.insert((folder.into(), id))
             {
                 // Polling covers a folder that cannot be watched.
                 let _ = notifier.watch(folder, RecursiveMode::NonRecursive);
