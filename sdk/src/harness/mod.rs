@@ -4,10 +4,13 @@
 //! [crate's example](crate) shows it in use. A mistake in the test itself, such as an unknown port,
 //! panics.
 
+mod allocation;
 mod builder;
 mod track;
 
 use abi_stable::std_types::RString;
+use allocation::AllocationCheck;
+pub use allocation::AllocationTrap;
 pub use builder::Builder;
 use ndarray::ArrayView2;
 pub use track::Track;
@@ -23,6 +26,9 @@ pub struct Harness {
     /// Each input, with the number of its steps or notices that the node has had.
     inputs: Vec<(Track, u64)>,
     outputs: Vec<Track>,
+    /// Lent to the node in every call, as the engine does.
+    buffers: Vec<RawOutput>,
+    allocations: Option<AllocationCheck>,
     open: OpenEvents,
     notices: Vec<Notice>,
     until: Time,
@@ -48,9 +54,23 @@ impl Harness {
         });
         let inputs = inputs.collect();
         let outputs = reply.outputs.iter().map(|(name, spec)| Track::new(name, spec)).collect();
+        let buffers = vec![RawOutput::default(); reply.outputs.len()];
+        let check = |warm_up| AllocationCheck::new(&settings.request.node_type, warm_up);
+        let allocations = settings.warm_up.map(check).transpose()?;
         let (open, notices, until, ended) = Default::default();
-        let mut harness =
-            Self { settings, instance, reply, inputs, outputs, open, notices, until, ended };
+        let mut harness = Self {
+            settings,
+            instance,
+            reply,
+            inputs,
+            outputs,
+            buffers,
+            allocations,
+            open,
+            notices,
+            until,
+            ended,
+        };
         harness.call(Phase::Start)?;
         Ok(harness)
     }
@@ -128,6 +148,9 @@ impl Harness {
         let (mut instance, _) = self.settings.plugin.create(&self.settings.request)?;
         instance.restore(&self.instance.save()?)?;
         self.instance = instance;
+        if let Some(allocations) = &mut self.allocations {
+            allocations.restart(self.until);
+        }
         self.call(Phase::Start)
     }
 
@@ -136,7 +159,8 @@ impl Harness {
         if !self.inputs.is_empty() {
             self.run()?;
         }
-        self.call(Phase::Finish)
+        self.call(Phase::Finish)?;
+        self.allocations.as_ref().map_or(Ok(()), AllocationCheck::conclude)
     }
 
     /// What an output has given so far.
@@ -175,16 +199,21 @@ impl Harness {
         let inputs: Vec<_> = (self.inputs.iter_mut().zip(&events))
             .map(|((track, had), events)| take(track, had, events, reach))
             .collect();
-        let fresh = |track: &Track| RawOutput { index: track.len(), ..RawOutput::default() };
-        let mut outputs: Vec<_> = self.outputs.iter().map(fresh).collect();
-        let mut call = Call::new(&inputs, &mut outputs, self.until, self.until);
-        let result = self.instance.call(phase, &mut call);
+        for (buffer, track) in self.buffers.iter_mut().zip(&self.outputs) {
+            buffer.clear();
+            buffer.index = track.len();
+        }
+        let mut call = Call::new(&inputs, &mut self.buffers, self.until, self.until);
+        let result = match &mut self.allocations {
+            Some(allocations) if phase == Phase::Process => {
+                allocations.process(&mut call, |call| self.instance.call(phase, call))
+            }
+            _ => self.instance.call(phase, &mut call),
+        };
         let Call { progress, ended, notices, .. } = call;
         self.notices.extend(notices.iter().filter_map(|json| serde_json::from_str(json).ok()));
         result?;
-        for (position, raw) in outputs.iter().enumerate() {
-            self.collect(position, raw)?;
-        }
+        (0..self.outputs.len()).try_for_each(|position| self.collect(position))?;
         if self.inputs.is_empty() {
             let ends = self.outputs.iter().map(|track| track.spec.rate.time_of(track.len()));
             (self.until, self.ended) = (ends.fold(self.until.max(progress), Time::max), ended);
@@ -192,8 +221,8 @@ impl Harness {
         Ok(())
     }
 
-    fn collect(&mut self, position: usize, raw: &RawOutput) -> Result<()> {
-        let track = &mut self.outputs[position];
+    fn collect(&mut self, position: usize) -> Result<()> {
+        let (track, raw) = (&mut self.outputs[position], &self.buffers[position]);
         let mut values = raw.values.iter();
         for stretch in &raw.stretches {
             let count = stretch.steps as usize * track.spec.width();
