@@ -1,7 +1,5 @@
 //! The ways in which a command does not succeed, and their exit statuses.
 
-use std::process::ExitCode;
-
 use saltus_engine::{Problem, Problems};
 
 pub type Outcome<T = ()> = Result<T, Failure>;
@@ -14,15 +12,16 @@ pub enum Failure {
 }
 
 impl Failure {
-    pub fn report(self) -> ExitCode {
+    /// Prints the cause, and gives the exit status.
+    pub fn report(self) -> u8 {
         match self {
             Self::Refused(problems) => {
                 complain!("{problems}");
-                ExitCode::from(2)
+                2
             }
             Self::Failed(cause) => {
                 complain!("error: {cause}");
-                ExitCode::FAILURE
+                1
             }
         }
     }

@@ -2,20 +2,25 @@
 
 #[macro_use]
 mod console;
-mod child;
 mod commands;
 mod drawing;
+mod ending;
 mod failure;
+mod job;
+mod logging;
 mod options;
 mod plugins;
 mod reference;
 mod shipped;
-mod signals;
 mod summary;
 
 use std::process::ExitCode;
 
 use clap::Parser;
+use failure::{Failure, Outcome};
+
+/// What Rust itself exits with after a panic.
+const PANIC_STATUS: u8 = 101;
 
 /// A plugin-based dataflow engine for live EEG. Research software: not a medical device.
 #[derive(Parser)]
@@ -30,18 +35,14 @@ struct Arguments {
 
 fn main() -> ExitCode {
     saltus_engine::serve_if_child(plugins::BUILT_IN);
-    allow_many_open_files();
-    Arguments::parse().command.run().map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+    saltus_engine::os::allow_many_open_files();
+    let work = || run().map_or_else(Failure::report, |()| 0);
+    // A panic's message may still be on its way out.
+    ending::exit(std::panic::catch_unwind(work).unwrap_or(PANIC_STATUS))
 }
 
-/// The usual limit of 1,024 is too few for a large ward. If it cannot be raised, it stays.
-fn allow_many_open_files() {
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-    // SAFETY: both calls only read or write `limit`.
-    unsafe {
-        if libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0 {
-            limit.rlim_cur = limit.rlim_cur.max(limit.rlim_max.min(1 << 16));
-            libc::setrlimit(libc::RLIMIT_NOFILE, &limit);
-        }
-    }
+fn run() -> Outcome {
+    let arguments = Arguments::parse();
+    logging::start()?;
+    arguments.command.run()
 }

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressBar;
 use saltus_engine::{Handle, Message, Receiver, Stats};
 use saltus_sdk::{Event, Phase};
 
-use crate::console::one_line;
+use crate::console::{one_line, progress_bar};
 
 /// At full speed only this many events of a kind are shown. The log has them all.
 const SHOWN_PER_KIND: usize = 20;
@@ -45,10 +45,7 @@ pub fn follow(handle: &Handle, messages: &Receiver<Message>) -> Counts {
     let plan = handle.plan();
     let bar =
         plan.duration().filter(|_| !plan.run.live).map_or_else(ProgressBar::hidden, |length| {
-            let style =
-                ProgressStyle::with_template("{wide_bar} {pos}/{len} s of signal, {eta} left");
-            ProgressBar::new(length.seconds() as u64)
-                .with_style(style.expect("the template is valid"))
+            progress_bar(length.seconds() as u64, "{wide_bar} {pos}/{len} s of signal, {eta} left")
         });
     let mut counts = Counts::new();
     let redraw = if bar.is_hidden() { Duration::MAX } else { Duration::from_millis(200) };

@@ -12,6 +12,7 @@ pub struct Demo {
 
 impl Demo {
     pub fn run(self) -> Outcome {
+        crate::console::detach();
         say!("The patient in this demo is simulated, and will soon have an absence seizure.");
         say!("When Saltus finds it, a test command is spoken. The run ends by itself.");
         say!("Open the monitor's link in a browser to watch the EEG.\n");

@@ -8,7 +8,7 @@ use saltus_sdk::Time;
 
 use crate::failure::{Failure, Outcome};
 use crate::options::GraphOptions;
-use crate::{signals, summary};
+use crate::{console, ending, summary};
 
 const TOKEN_VARIABLE: &str = "SALTUS_MONITOR_TOKEN";
 
@@ -101,6 +101,7 @@ impl Run {
     }
 
     pub fn run(self) -> Outcome {
+        console::detach();
         let out_dir = self.options.out.clone().unwrap_or_else(|| self.new_out_dir());
         let (mut settings, _shipped) = self.graph.settings(&out_dir)?;
         settings.speed = self.options.speed.unwrap_or_default();
@@ -109,7 +110,7 @@ impl Run {
         let graph = Graph::load(settings, self.graph.plugins.registry()?)?;
         let (handle, stopper) = (graph.handle(), graph.handle());
         let messages = handle.subscribe();
-        signals::on_request_to_end(move || stopper.stop())?;
+        ending::on_request_to_end(move || stopper.stop())?;
         let _monitor = self.options.start_monitor(&graph)?;
         let running = graph.start()?;
         let counts = summary::follow(&handle, &messages);

@@ -11,14 +11,13 @@ mod worker;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use indicatif::{ProgressBar, ProgressStyle};
 use pool::Pool;
 use receipt::{Method, Receipt, Stamp};
-use saltus_engine::{Graph, Plan, Problem, Speed};
+use saltus_engine::{Graph, Plan, Problem, Speed, os};
 use saltus_sdk::Pace;
 pub use worker::BatchWorker;
 
-use crate::console::one_line;
+use crate::console::{self, one_line, progress_bar};
 use crate::failure::Outcome;
 use crate::options::GraphOptions;
 use crate::summary::warn;
@@ -99,6 +98,7 @@ fn refuse_devices(plan: &Plan) -> Result<(), Problem> {
 
 impl Batch {
     pub fn run(self) -> Outcome {
+        console::detach();
         if self.graph.set.iter().any(|(name, _)| name == INPUT_VAR) {
             let problem = Problem::new(format!("a batch sets the var `{INPUT_VAR}` itself"));
             return Err(problem.help("name the recordings after the graph").into());
@@ -109,7 +109,7 @@ impl Batch {
         report::check_replaceable(&self.out)?;
         let pool = Arc::new(Pool::open(self.graph.clone(), &self.out, method.clone())?);
         let stopper = pool.clone();
-        crate::signals::on_request_to_end(move || stopper.stop())?;
+        crate::ending::on_request_to_end(move || stopper.stop())?;
         let done = jobs.iter().filter(|job| matches!(job.state, State::Done(_))).count();
         if done > 0 {
             say!("resuming: {done} of {} recordings were done before", jobs.len());
@@ -187,9 +187,8 @@ impl Batch {
         let workers = self.jobs.map_or(cores, usize::from).min(queue.len());
         let threads = if self.jobs.is_some() { 1 } else { cores / workers.max(1) };
 
-        let style = ProgressStyle::with_template("{wide_bar} {msg} recordings, {eta} left");
-        let bar = ProgressBar::new(queue.iter().map(|job| job.bytes).sum())
-            .with_style(style.expect("the template is valid"))
+        let bytes = queue.iter().map(|job| job.bytes).sum();
+        let bar = progress_bar(bytes, "{wide_bar} {msg} recordings, {eta} left")
             .with_message(format!("0/{}", queue.len()));
         bar.enable_steady_tick(std::time::Duration::from_millis(250));
         let (total, ended) = (queue.len(), Mutex::new(0));
@@ -198,7 +197,7 @@ impl Batch {
         let own_cores = cores::share_out(workers);
         let work = |worker: usize| {
             if let Some(core) = own_cores.get(worker) {
-                cores::stay_on(*core);
+                os::stay_on_core(*core);
             }
             while let Some(job) = next() {
                 job.state = pool.run(job, threads);

@@ -2,28 +2,31 @@
 
 use std::collections::HashMap;
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::process::{ChildStdin, Command, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 use std::sync::Mutex;
+use std::time::Duration;
 
 use saltus_engine::Problem;
+use saltus_engine::os::{Child, Link, Role};
 
 use super::receipt::{Method, Receipt, difference};
 use super::{Job, State};
-use crate::child;
 use crate::options::GraphOptions;
 
 /// Below the folder for results. It is hidden so that `saltus score` never meets half a run.
 pub const UNFINISHED: &str = ".unfinished";
 const PREFIX: &str = "saltus-run-";
+/// How long a child may take to end once it has closed its standard error.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub struct Pool {
     graph: GraphOptions,
     out_dir: PathBuf,
     method: Option<Method>,
     /// A child ends when its entry is dropped. `None` once the batch is stopped.
-    children: Mutex<Option<HashMap<u32, ChildStdin>>>,
+    children: Mutex<Option<HashMap<u32, Link>>>,
     _lock: File,
 }
 
@@ -52,7 +55,7 @@ impl Pool {
         Ok(Self { graph, out_dir: out_dir.into(), method, children, _lock: lock })
     }
 
-    fn children(&self) -> std::sync::MutexGuard<'_, Option<HashMap<u32, ChildStdin>>> {
+    fn children(&self) -> std::sync::MutexGuard<'_, Option<HashMap<u32, Link>>> {
         self.children.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
     }
 
@@ -76,20 +79,12 @@ impl Pool {
     fn attempt(&self, job: &Job, threads: usize) -> io::Result<Receipt> {
         let mut draft =
             tempfile::Builder::new().prefix(PREFIX).tempdir_in(self.out_dir.join(UNFINISHED))?;
-        let mut child = self.command(job, draft.path(), threads)?.stderr(Stdio::piped()).spawn()?;
-        let (id, pipe) = (child.id(), child.stdin.take());
-        if let Some((children, pipe)) = self.children().as_mut().zip(pipe) {
-            children.insert(id, pipe);
-        }
-        let output = child.wait_with_output()?;
-        self.children().as_mut().and_then(|children| children.remove(&id));
-
-        let receipt = Receipt::read(draft.path()).filter(|_| output.status.success());
+        let (status, said) = self.run_child(job, draft.path(), threads)?;
+        let receipt = Receipt::read(draft.path()).filter(|_| status.success());
         let receipt = receipt.ok_or_else(|| {
-            let said = String::from_utf8_lossy(&output.stderr);
             let error = said.rsplit_once("\nerror: ").map(|(_, last)| last);
             let error = error.or(said.strip_prefix("error: ")).map(|error| error.trim().into());
-            io::Error::other(error.unwrap_or_else(|| child::ending(output.status)))
+            io::Error::other(error.unwrap_or_else(|| crate::job::ending(status)))
         })?;
         if let Some(what) = self.method.as_ref().and_then(|ours| difference(ours, &receipt.method))
         {
@@ -100,20 +95,42 @@ impl Pool {
         Ok(receipt)
     }
 
-    fn command(&self, job: &Job, draft: &Path, threads: usize) -> io::Result<Command> {
+    /// Gives how the child ended, and its standard error.
+    fn run_child(
+        &self,
+        job: &Job,
+        draft: &Path,
+        threads: usize,
+    ) -> io::Result<(ExitStatus, String)> {
+        let (mut child, link) = Child::start(Role::Job, |command| {
+            self.add_arguments(command, job, draft, threads);
+            command.stdout(Stdio::null()).stderr(Stdio::piped());
+        })?;
+        match self.children().as_mut() {
+            Some(children) => children.insert(child.id(), link),
+            None => return Err(io::Error::other("the batch is stopped")),
+        };
+        let mut said = Vec::new();
+        if let Some(mut stderr) = child.take_stderr() {
+            stderr.read_to_end(&mut said)?;
+        }
+        let status = child.wait(EXIT_TIMEOUT)?.map_or_else(|| child.kill(), Ok)?;
+        self.children().as_mut().and_then(|children| children.remove(&child.id()));
+        Ok((status, String::from_utf8_lossy(&said).into_owned()))
+    }
+
+    fn add_arguments(&self, command: &mut Command, job: &Job, draft: &Path, threads: usize) {
         let option = |name: &str, path: &Path| {
             let mut option = std::ffi::OsString::from(format!("--{name}="));
             option.push(path);
             option
         };
         let GraphOptions { graph, set, plugins } = &self.graph;
-        let mut command = child::command()?;
         command.args(["batch-worker", &format!("--threads={threads}")]);
         command.args([option("input", &job.input), option("out", draft)]);
         command.args(set.iter().map(|(name, value)| format!("--set={name}={value}")));
         command.args(plugins.plugins.iter().map(|path| option("plugins", path)));
         command.args(plugins.no_builtin.then_some("--no-builtin")).arg("--").arg(graph);
-        Ok(command)
     }
 }
 

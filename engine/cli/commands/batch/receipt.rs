@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use saltus_engine::Plan;
+use saltus_engine::{Plan, os};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
@@ -22,10 +22,9 @@ pub struct Stamp {
 
 impl Stamp {
     pub fn of(path: &Path) -> Result<Self, String> {
-        use std::os::unix::fs::MetadataExt;
         let file = path.metadata().map_err(|error| format!("cannot read it: {error}"))?;
         let path = path.to_str().ok_or("its path is not UTF-8 text; rename it")?.into();
-        Ok(Self { path, bytes: file.len(), modified_s: file.mtime() })
+        Ok(Self { path, bytes: file.len(), modified_s: os::modified_seconds(&file) })
     }
 }
 

@@ -24,7 +24,7 @@ pub struct BatchWorker {
 
 impl BatchWorker {
     pub fn run(self) -> Outcome {
-        crate::child::end_with_parent();
+        crate::job::attach()?;
         let input = Stamp::of(&self.input).map_err(Failure::Failed)?;
         let (mut settings, _shipped) = self.graph.settings(&self.out)?;
         (settings.speed, settings.threads) = (Speed::Max, Some(self.threads));

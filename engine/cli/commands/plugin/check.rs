@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 use std::process::Stdio;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use clap::ValueEnum;
+use saltus_engine::os::{Child, Role};
 use saltus_engine::{Library, Problem};
 use saltus_sdk::abi::Header;
 use saltus_sdk::{Error, NodeInfo};
@@ -14,9 +15,9 @@ use serde_json::{Map, Value};
 use super::checks::{Rule, Verdict};
 use super::subject::{self, Subject};
 use super::test_streams::{RECIPES, Shape, TestStreams};
-use crate::child;
 use crate::console::one_line;
 use crate::failure::{Failure, Outcome};
+use crate::job;
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -153,26 +154,21 @@ impl Check {
         params: &Map<String, Value>,
     ) -> std::io::Result<Finding> {
         let answer = tempfile::NamedTempFile::new()?;
-        let mut command = child::command()?;
-        command.arg("plugin-trial").stderr(Stdio::null());
-        command.arg(format!("--channels={}", self.shape.channels));
-        command.arg(format!("--rate-hz={}", self.shape.rate_hz));
-        command.arg("--").arg(&self.library).arg(answer.path());
-        command.args([node.name.clone(), rule.name(), serde_json::to_string(params)?]);
-        let mut child = command.spawn()?;
-        let deadline = Instant::now() + Duration::from_secs(self.timeout.into());
-        while child.try_wait()?.is_none() {
-            if Instant::now() > deadline {
-                child.kill()?;
-                child.wait()?;
-                return Ok(Ok(Verdict::Fail(format!("it hung: no end after {} s", self.timeout))));
-            }
-            std::thread::sleep(Duration::from_millis(2));
-        }
-        let (status, answer) = (child.wait()?, std::fs::read(answer.path())?);
+        let params = serde_json::to_string(params)?;
+        let (mut child, _link) = Child::start(Role::Job, |command| {
+            command.arg("plugin-trial").stdout(Stdio::null()).stderr(Stdio::null());
+            command.arg(format!("--channels={}", self.shape.channels));
+            command.arg(format!("--rate-hz={}", self.shape.rate_hz));
+            command.arg("--").arg(&self.library).arg(answer.path());
+            command.args([node.name.clone(), rule.name(), params]);
+        })?;
+        let Some(status) = child.wait(Duration::from_secs(self.timeout.into()))? else {
+            return Ok(Ok(Verdict::Fail(format!("it hung: no end after {} s", self.timeout))));
+        };
+        let answer = std::fs::read(answer.path())?;
         let finding = serde_json::from_slice(&answer).ok().filter(|_| status.success());
         Ok(finding
-            .unwrap_or_else(|| Ok(Verdict::Fail(format!("it crashed: {}", child::ending(status))))))
+            .unwrap_or_else(|| Ok(Verdict::Fail(format!("it crashed: {}", job::ending(status))))))
     }
 }
 
@@ -194,7 +190,7 @@ pub struct PluginTrial {
 
 impl PluginTrial {
     pub fn run(self) -> Outcome {
-        child::end_with_parent();
+        job::attach()?;
         let finding: Finding = match self.subject() {
             Ok(subject) => Ok(self.rule.apply(&subject)),
             Err(error) if subject::is_panic(&error) => Ok(Verdict::Fail(error.to_string())),

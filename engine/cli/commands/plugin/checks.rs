@@ -174,10 +174,7 @@ fn empty_input(subject: &Subject) -> Result<String> {
 
 /// Processor time, so that a busy machine does not change the verdict.
 fn cpu_s() -> f64 {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the call only writes to `time`.
-    unsafe { libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &mut time) };
-    time.tv_sec as f64 + time.tv_nsec as f64 * 1e-9
+    saltus_engine::os::processor_time().as_secs_f64()
 }
 
 fn time(subject: &Subject) -> Result<String> {

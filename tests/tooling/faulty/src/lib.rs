@@ -1,10 +1,11 @@
 //! A running sum, written once soundly and then with one mistake at a time.
 
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use saltus_sdk::prelude::*;
 
-const NAMES: [&str; 10] = [
+const NAMES: [&str; 12] = [
     "sound",
     "undescribed",
     "counts_blocks",
@@ -15,6 +16,8 @@ const NAMES: [&str; 10] = [
     "slow",
     "crashes",
     "hangs",
+    "chatters",
+    "starts_saltus",
 ];
 
 params! {
@@ -55,7 +58,18 @@ impl<const MISTAKE: usize> Node for Sum<MISTAKE> {
             "counts_blocks" => *sum += 1.0,
             "needs_a_row" => assert!(steps.nrows() > 0, "no first row"),
             "slow" => while began.elapsed() < Duration::from_secs(1) {},
-            "crashes" => std::process::abort(),
+            "crashes" => {
+                eprintln!("last words");
+                std::process::abort()
+            }
+            "chatters" => steps.column(0).iter().for_each(|x| {
+                let line = format!("sample {x:-<1000}");
+                println!("{line}");
+                eprintln!("{line}");
+            }),
+            "starts_saltus" => {
+                Command::new(std::env::current_exe()?).arg("--version").status()?;
+            }
             "hangs" => std::thread::sleep(Duration::MAX),
             _ => {}
         }
@@ -74,4 +88,17 @@ impl<const MISTAKE: usize> Node for Sum<MISTAKE> {
     }
 }
 
-export!(Sum<0>, Sum<1>, Sum<2>, Sum<3>, Sum<4>, Sum<5>, Sum<6>, Sum<7>, Sum<8>, Sum<9>);
+export!(
+    Sum<0>,
+    Sum<1>,
+    Sum<2>,
+    Sum<3>,
+    Sum<4>,
+    Sum<5>,
+    Sum<6>,
+    Sum<7>,
+    Sum<8>,
+    Sum<9>,
+    Sum<10>,
+    Sum<11>
+);
