@@ -73,9 +73,7 @@ fn a_reloaded_source_goes_on_in_the_same_recording_and_disturbs_no_other_node() 
 fn a_rebuilt_plugin_takes_effect_with_its_state_unless_that_has_a_new_version() {
     let bench = Bench::new(WITH_VENDOR);
     let builds = [(1.0, 1), (-1.0, 1), (2.0, 2)];
-    let [first, rebuilt, reshaped] = builds.map(|(factor, state)| {
-        std::fs::read(vendor::build("rebuilt", factor, state, &[])).unwrap()
-    });
+    let [first, rebuilt, reshaped] = builds.map(|(factor, state)| vendor::build(factor, state));
     bench.write(VENDOR, first);
     let running = bench.run_until_flowing("--speed 4");
     let events = [rebuilt, reshaped].map(|library| {
@@ -97,30 +95,16 @@ fn a_rebuilt_plugin_takes_effect_with_its_state_unless_that_has_a_new_version() 
 
 #[test]
 fn a_plugin_built_against_an_interface_with_one_method_fewer_runs() {
-    let without_ability = [
-        ("abi/mod.rs", "    pub ability:", "    #[cfg(any())]\n    pub ability:"),
-        ("abi/guest.rs", "        ability,\n", ""),
-        ("abi/host.rs", "    pub fn ability(", "    #[cfg(any())]\n    pub fn ability("),
-    ];
     let bench = Bench::new(WITH_VENDOR);
-    bench.install(VENDOR, &vendor::build("older", 1.0, 1, &without_ability));
+    bench.install(VENDOR, &vendor::with_edited_sdk("older"));
     bench.run("out", "--speed max --duration 2").wait().success();
     assert_eq!(bench.values("out/y.f32"), ramp(500));
 }
 
 #[test]
 fn bad_libraries_are_refused_with_the_cause_and_the_next_good_one_is_taken() {
-    let other_layout = [
-        ("abi/call.rs", "    pub lag: Time,\n", ""),
-        (
-            "abi/call.rs",
-            "    pub values: RSlice<'a, f32>,\n",
-            "    pub lag: Time,\n    pub values: RSlice<'a, f32>,\n",
-        ),
-    ];
-    let incompatible = std::fs::read(vendor::build("incompatible", 1.0, 1, &other_layout)).unwrap();
-    let no_symbol = [("declare/macros.rs", "\"saltus_plugin_\"", "\"something_else_\"")];
-    let no_plugin = std::fs::read(vendor::build("foreign", 1.0, 1, &no_symbol)).unwrap();
+    let incompatible = std::fs::read(vendor::with_edited_sdk("incompatible")).unwrap();
+    let no_plugin = std::fs::read(vendor::with_edited_sdk("foreign")).unwrap();
     let bench = Bench::new("x: {type: ramp}\ny: {type: dump, input: x, params: {path: y.f32}}");
     let good = bench.read(FIXTURES);
     let running = bench.run_until_flowing("--speed 4");
