@@ -6,7 +6,7 @@ use super::header::{Header, TimeColumn};
 use super::label::Label;
 use super::marks::{Mark, Marks};
 use super::text::{Row, Rows};
-use super::time::{Number, clock_seconds, split_unit};
+use super::time::{Number, Shown, clock_seconds, split_unit};
 use super::{Labels, Listing, check_counts};
 use crate::limits;
 use crate::options::{Clock, Decimal, Options};
@@ -87,8 +87,7 @@ fn cell<'a>(row: &'a Row, column: usize) -> Option<&'a str> {
 /// How to read the rows of one table.
 struct Table<'a> {
     header: Header,
-    /// The decimal marks that its times show beyond doubt.
-    shown: Vec<Decimal>,
+    shown: Shown,
     options: &'a Options,
 }
 
@@ -112,13 +111,10 @@ impl<'a> Table<'a> {
         if rows.clone().next().is_some_and(|row| header.take_units(&row.cells)) {
             rows.next();
         }
-        let mut shown = Vec::new();
+        let mut shown = Shown::default();
         for row in rows.clone().take(limits::EVENTS) {
-            for text in header.times().filter_map(|column| cell(&row, column.index)) {
-                match Number::read(split_unit(text).0) {
-                    Some(Number::Sure(_, Some(mark))) if !shown.contains(&mark) => shown.push(mark),
-                    _ => {}
-                }
+            for TimeColumn { index, .. } in header.times() {
+                shown.take(index, cell(&row, index).unwrap_or_default());
             }
         }
         Ok((Self { header, shown, options }, rows))
@@ -239,7 +235,7 @@ impl<'a> Table<'a> {
         let (text, unit_s) = split_unit(text);
         let number = match Number::read(text).ok_or_else(|| self.not_a_time(row, column))? {
             Number::Sure(number, _) => number,
-            Number::Ambiguous { point, comma } => match self.decimal(text) {
+            Number::Ambiguous { point, comma } => match self.decimal(text, column) {
                 Some(Decimal::Point) => point,
                 Some(Decimal::Comma) => comma,
                 None => {
@@ -259,10 +255,12 @@ impl<'a> Table<'a> {
     }
 
     /// The decimal mark for `1,250` or `1.250`.
-    fn decimal(&self, text: &str) -> Option<Decimal> {
+    fn decimal(&self, text: &str, column: TimeColumn) -> Option<Decimal> {
+        // A program that pads `1.250` with a zero would have padded `100` too.
+        let looks_grouped = text.ends_with('0') && self.shown.whole_in.contains(&column.index);
         // Spreadsheets divide cells by semicolons where the decimal mark is a comma.
-        let is_plain = text.contains('.') && self.header.delimiter != ';';
-        match self.shown[..] {
+        let is_plain = text.contains('.') && self.header.delimiter != ';' && !looks_grouped;
+        match self.shown.marks[..] {
             [only] => Some(only),
             _ => self.options.decimal.or(is_plain.then_some(Decimal::Point)),
         }

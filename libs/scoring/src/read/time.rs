@@ -28,6 +28,29 @@ impl Number {
     }
 }
 
+/// What a table's times show of how it writes numbers.
+#[derive(Default)]
+pub struct Shown {
+    /// The decimal marks that are beyond doubt.
+    pub marks: Vec<Decimal>,
+    /// The columns that have a number other than 0 without any mark.
+    pub whole_in: Vec<usize>,
+}
+
+impl Shown {
+    pub fn take(&mut self, column: usize, cell: &str) {
+        match Number::read(split_unit(cell).0) {
+            Some(Number::Sure(_, Some(mark))) if !self.marks.contains(&mark) => {
+                self.marks.push(mark);
+            }
+            Some(Number::Sure(value, None)) if value != 0.0 && !self.whole_in.contains(&column) => {
+                self.whole_in.push(column);
+            }
+            _ => {}
+        }
+    }
+}
+
 /// The cell's value with this decimal mark, if its thousands are then grouped in threes.
 fn under(decimal: char, thousands: char, cell: &str) -> Option<f64> {
     let (whole, fraction) = cell.split_at(cell.find(decimal).unwrap_or(cell.len()));

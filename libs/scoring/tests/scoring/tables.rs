@@ -92,6 +92,7 @@ fn an_ambiguous_number_is_refused_until_the_decimal_mark_is_given() {
     let text = "onset\tduration\ttrial_type\n100\t8\tseizure\n1,250\t12\tseizure\n";
     assert_refused(text, r#"line 3, column 1 (onset): "1,250" is 1250 with --decimal point"#);
     assert_refused("onset;duration;type\n1.250;2;sz\n", "--decimal");
+    assert_refused(text.replace(',', "."), "--decimal");
     let mut options = Options::default();
     options.decimal = Some(Decimal::Point);
     assert_reads(text, &options, &[(100.0, 108.0), (1250.0, 1262.0)]);
