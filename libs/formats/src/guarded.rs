@@ -24,17 +24,25 @@ pub struct Fingerprint {
 impl Fingerprint {
     /// Of the first `bytes` of a file.
     fn take(file: &mut File, bytes: u64) -> io::Result<Self> {
-        let mut pieces = Vec::new();
+        let mut room = [0; (PIECES * PIECE_BYTES) as usize];
+        Ok(Self { bytes, pieces: Self::read_pieces(file, bytes, &mut room)?.to_vec() })
+    }
+
+    fn read_pieces<'a>(file: &mut File, bytes: u64, room: &'a mut [u8]) -> io::Result<&'a [u8]> {
+        let mut pieces = io::Cursor::new(&mut *room);
         let stride = (bytes / PIECES).max(PIECE_BYTES);
         for offset in (0..PIECES).map(|piece| piece * stride).take_while(|offset| *offset < bytes) {
             file.seek(SeekFrom::Start(offset))?;
-            file.take(PIECE_BYTES.min(bytes - offset)).read_to_end(&mut pieces)?;
+            io::copy(&mut file.take(PIECE_BYTES.min(bytes - offset)), &mut pieces)?;
         }
-        Ok(Self { bytes, pieces })
+        let filled = pieces.position() as usize;
+        Ok(&room[..filled])
     }
 
     fn matches(&self, file: &mut File) -> io::Result<bool> {
-        Ok(file.metadata()?.len() >= self.bytes && Self::take(file, self.bytes)? == *self)
+        let mut room = [0; (PIECES * PIECE_BYTES) as usize];
+        Ok(file.metadata()?.len() >= self.bytes
+            && Self::read_pieces(file, self.bytes, &mut room)? == self.pieces)
     }
 }
 

@@ -88,6 +88,9 @@ impl Node for Trigger {
 
     fn new(settings: Settings, setup: &mut Setup) -> Result<(Self, Turn)> {
         setup.output("prompt", setup.input("events")?.to_events());
+        setup.purpose(Purpose::Prompt);
+        setup.emits(["prompt"]);
+        setup.awaits("kinds", &settings.kinds);
         let (names, clips): (_, Vec<_>) = if settings.clips.is_empty() {
             [shipped(settings.language)?].into_iter().unzip()
         } else {

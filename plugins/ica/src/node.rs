@@ -122,6 +122,7 @@ impl Node for Ica {
         }
         setup.output("out", describe_output(input, mode, components));
         setup.output("fits", input.to_events());
+        setup.emits(["ica_fit"]);
         if settings.wait && !single {
             setup.lag(input.rate.time_of(calibration_steps as u64));
         }

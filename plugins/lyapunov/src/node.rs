@@ -55,6 +55,8 @@ impl Node for Lyapunov {
         let stride = settings.stride(input.rate);
         let steps = input.rate.scaled(1, stride)?;
         setup.output("events", input.to_events());
+        setup.purpose(Purpose::Detector);
+        setup.emits(["lyapunov_segment", "lyapunov_skipped"]);
         setup.delay_s(2.0 * settings.training_steps as f64 / steps.hz());
         let node = Self {
             method: settings.method(),

@@ -154,6 +154,7 @@ impl Node for Amplifier {
 
         let chance = Chance::new(settings.seed);
         let kinds = [Happening::Absence, Happening::Blink, Happening::Chewing, Happening::Dropout];
+        setup.emits(kinds.into_iter().filter_map(|what| event_kind(what, settings.log_blinks)));
         let schedule = |what| Ok((what, settings.schedule(what, chance.branch(1))?));
         let node = Self {
             patient: Patient::new(&cap, rate.hz(), chance.branch(0)),
@@ -188,10 +189,10 @@ impl Node for Amplifier {
                 let values = io.output("signal").write_values(steps as usize);
                 self.patient.fill(memory, index, &self.current, values);
             }
-            for (event, _) in self.truths().filter(|(_, episode)| episode.start == index) {
+            for event in self.truths(|episode| episode.start == index) {
                 io.output("truth").emit(event.began(), self.rate.time_of(index + 1));
             }
-            for (event, _) in self.truths().filter(|(_, episode)| episode.end == stretch_end) {
+            for event in self.truths(|episode| episode.end == stretch_end) {
                 let end = self.rate.time_of(stretch_end);
                 io.output("truth").emit(event.ended(end), end);
             }
@@ -207,7 +208,7 @@ impl Node for Amplifier {
         let index = io.output("signal").index();
         let end = self.rate.time_of(index);
         self.find_episodes(index);
-        for (event, _) in self.truths().filter(|(_, episode)| episode.start < index) {
+        for event in self.truths(|episode| episode.start < index) {
             io.output("truth").emit(event.ended(end), end);
         }
         Ok(())
@@ -232,16 +233,21 @@ impl Amplifier {
         change
     }
 
-    fn truths(&self) -> impl Iterator<Item = (Event, &Episode)> {
-        self.current.iter().filter_map(|(what, episode)| {
-            let kind = match what {
-                Happening::Absence => "simulated_absence",
-                Happening::Blink => self.log_blinks.then_some("simulated_blink")?,
-                Happening::Chewing => "simulated_chewing",
-                Happening::Dropout => "simulated_dropout",
-            };
-            Some((Event::new(kind, self.rate.time_of(episode.start)), episode))
+    /// The events of the present episodes that are `wanted`.
+    fn truths(&self, wanted: impl Fn(&Episode) -> bool) -> impl Iterator<Item = Event> {
+        let episodes = self.current.iter().filter(move |(_, episode)| wanted(episode));
+        episodes.filter_map(|(what, episode)| {
+            Some(Event::new(event_kind(*what, self.log_blinks)?, self.rate.time_of(episode.start)))
         })
+    }
+}
+
+fn event_kind(what: Happening, log_blinks: bool) -> Option<&'static str> {
+    match what {
+        Happening::Absence => Some("simulated_absence"),
+        Happening::Blink => log_blinks.then_some("simulated_blink"),
+        Happening::Chewing => Some("simulated_chewing"),
+        Happening::Dropout => Some("simulated_dropout"),
     }
 }
 

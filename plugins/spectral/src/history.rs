@@ -11,6 +11,9 @@ impl History {
         if self.0.len() >= 2 * length {
             self.0.drain(..self.0.len() - length);
         }
+        if self.0.len() == self.0.capacity() {
+            self.0.reserve_exact(2 * length - self.0.len());
+        }
         self.0.push(value);
     }
 

@@ -94,6 +94,7 @@ impl Node for Simulator {
         let words: Vec<_> = inputs.iter().map(|input| one_word(&input.spec.patient)).collect();
         spec.patient = format!("X X X X {}", words.join(" "));
         setup.output("out", spec);
+        setup.mixes_patients();
 
         let ticks = |times: &[f64]| times.iter().map(|&s| rate.steps_in(s) as u64).collect();
         let node = Self {
@@ -109,13 +110,13 @@ impl Node for Simulator {
     }
 
     fn process(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
-        let inputs: Vec<_> = io.inputs("in").collect();
-        let Some(longest) = inputs.iter().max_by_key(|input| input.len()) else { return Ok(()) };
+        let Some(longest) = io.inputs("in").max_by_key(Input::len) else { return Ok(()) };
         for (row, phase) in (0..longest.len()).flat_map(|row| self.phases(row)) {
             let slot = phase / self.cycle.samples_per_slot;
             let offset = self.offsets.get(slot).copied().unwrap_or(0.0);
+            let values = io.inputs("in").nth(slot).map_or(&[][..], |input| input.values());
             let level = |channel: usize| {
-                let sample = inputs[slot].values().get(row * self.channels + channel);
+                let sample = values.get(row * self.channels + channel);
                 sample.map_or(0.0, |&sample| f64::from(sample) + offset)
             };
             state.filtered.resize(self.channels, f64::NAN);

@@ -90,6 +90,7 @@ impl Node for CompareEvents {
 
     fn new(params: Self, setup: &mut Setup) -> Result<(Self, State)> {
         setup.output("events", setup.input("reference")?.to_events());
+        setup.emits(["comparison", "comparison_summary"]);
         Ok((params, State::default()))
     }
 

@@ -80,6 +80,8 @@ impl Node for ChannelVote {
             return Err(Error::new("needs a word for its events").at_param("kind"));
         }
         setup.output("events", scores.to_events());
+        setup.purpose(Purpose::Detector);
+        setup.emits([rule.event_kind()]);
         if scores.channels.len() < rule.quorum {
             setup.delay_s(rule.lasting_s);
         }

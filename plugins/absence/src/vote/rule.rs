@@ -36,9 +36,23 @@ params! {
         #[param(default = 0.3, min = 0, max = 10, unit = "s", tunable)]
         pub fall_s: f64,
         /// The kind of the events. Give a detector on trial another kind than `absence`, so that
-        /// its events are not counted as seizures.
+        /// its events raise no alarm and are not counted as seizures.
         #[param(default = "absence")]
         pub kind: String,
+        /// Whether the events are alarms. If left out, they are if `kind` is `absence`.
+        alarm: Option<bool>,
+        /// Whether the events count as seizures. If left out, they do if `kind` is `absence`.
+        seizure: Option<bool>,
+    }
+}
+
+impl Rule {
+    pub fn event_kind(&self) -> EventKind {
+        let is_absence = self.kind == "absence";
+        let mut kind = EventKind::new(&self.kind);
+        kind.alarm = self.alarm.unwrap_or(is_absence);
+        kind.seizure = self.seizure.unwrap_or(is_absence);
+        kind
     }
 }
 
@@ -74,12 +88,18 @@ pub struct Tracker {
     last_end: Time,
     /// Whether the step before had scores.
     was_scoring: bool,
+    /// The memory for the next episode's `voted`.
+    #[serde(skip)]
+    spare: Vec<bool>,
 }
 
 impl Tracker {
     /// Takes the scores of the windows that end at `now`. A dead channel's is not finite.
     pub fn step(&mut self, rule: &Rule, scores: &[f32], now: Time) -> Option<Change> {
         let was_scoring = std::mem::replace(&mut self.was_scoring, true);
+        if self.episode.is_none() {
+            self.spare.reserve(scores.len());
+        }
         let live = || scores.iter().filter(|score| score.is_finite());
         let above = |threshold| live().filter(|&&score| score > threshold).count();
         let reaches =
@@ -98,7 +118,7 @@ impl Tracker {
             onset: (now - Time::from_seconds(rule.rise_s)).max(self.last_end),
             end: now,
             confidence: 0.0,
-            voted: Vec::new(),
+            voted: std::mem::take(&mut self.spare),
             is_onset_unseen: !was_scoring,
             is_seizure: false,
             last_held: now,
@@ -123,7 +143,11 @@ impl Tracker {
 
     /// Forgets the present episode, and gives it if it was a seizure.
     pub fn end(&mut self) -> Option<Episode> {
-        let seizure = self.episode.take().filter(|episode| episode.is_seizure)?;
+        let episode = self.episode.take()?;
+        let seizure = episode.is_seizure.then(|| episode.clone());
+        self.spare = episode.voted;
+        self.spare.clear();
+        let seizure = seizure?;
         self.last_end = seizure.end;
         Some(seizure)
     }

@@ -34,7 +34,10 @@ pub struct Wire {
 impl Wire {
     pub fn unconnected(address: Option<String>, reconnect: bool, decoder: Decoder) -> Self {
         let reconnect = reconnect && address.is_some();
-        let (socket, partial, values, warning) = Default::default();
+        let (socket, warning) = Default::default();
+        // Room for the largest read, after the beginning of a row.
+        let partial = Vec::with_capacity(2 * READ_BYTES);
+        let values = Vec::with_capacity(READ_BYTES);
         Self {
             address,
             reconnect,

@@ -40,13 +40,38 @@ pub struct Episodes {
     last_end: Time,
 }
 
-impl Episodes {
-    fn close(&mut self, io: &mut Io, at: Time) {
-        if let Some(event) = self.open.take() {
-            self.last_end = event.end();
-            io.output("events").emit(event.ended(self.last_end), at);
-        }
+type State = [Episodes; LABELS.len()];
+
+/// The step of an open event on which most channels agreed. The event is described by it, but only
+/// when it leaves the node, since that allocates.
+struct BestStep {
+    /// Whether the open event has yet to be described by this step.
+    is_news: bool,
+    verdicts: Vec<Option<(Label, Peak)>>,
+    peaks: Vec<[f32; FIELDS]>,
+}
+
+impl BestStep {
+    fn new(channels: usize, rows: usize) -> Self {
+        let peaks = vec![[0.0; FIELDS]; channels * rows];
+        Self { is_news: false, verdicts: vec![None; channels], peaks }
     }
+
+    fn keep(&mut self, verdicts: &[Option<(Label, Peak)>], peaks: &[[f32; FIELDS]]) {
+        self.is_news = true;
+        self.verdicts.copy_from_slice(verdicts);
+        self.peaks.copy_from_slice(peaks);
+    }
+}
+
+/// The channels that say `label`, each with its peak.
+fn voters(
+    verdicts: &[Option<(Label, Peak)>],
+    label: Label,
+) -> impl Iterator<Item = (usize, Peak)> + Clone {
+    verdicts.iter().enumerate().filter_map(move |(channel, verdict)| {
+        verdict.filter(|verdict| verdict.0 == label).map(|(_, peak)| (channel, peak))
+    })
 }
 
 pub struct ChewingDecision {
@@ -60,6 +85,8 @@ pub struct ChewingDecision {
     muscle_hz: Option<f32>,
     rows: Vec<Row>,
     verdicts: Vec<Option<(Label, Peak)>>,
+    /// For each of `LABELS`.
+    best: [BestStep; LABELS.len()],
     scratch: Vec<f32>,
     liveness: frames::Liveness,
 }
@@ -81,40 +108,76 @@ impl ChewingDecision {
         live
     }
 
-    /// What this step says of `label`, if enough channels say it.
-    fn event(
-        &mut self,
-        label: Label,
-        live: usize,
-        now: Time,
-        peaks: &[[f32; FIELDS]],
-    ) -> Option<Event> {
-        let voters = self.verdicts.iter().enumerate().filter_map(|(channel, verdict)| {
-            verdict.filter(|verdict| verdict.0 == label).map(|(_, peak)| (channel, peak))
-        });
-        let share = voters.clone().count() as f32 / live as f32;
-        let (clearest, _) = voters.clone().max_by(|a, b| a.1.depth.total_cmp(&b.1.depth))?;
-        if share < self.share {
-            return None;
+    /// Begins, prolongs or ends the event of `LABELS[which]`.
+    fn follow(&mut self, which: usize, episodes: &mut Episodes, step: &Step, io: &mut Io) {
+        let (label, end) = (LABELS[which], step.centre + self.hop);
+        let votes = voters(&self.verdicts, label).count();
+        let share = votes as f32 / step.live as f32;
+        if votes == 0 || share < self.share {
+            if episodes.open.as_ref().is_some_and(|open| step.centre - open.end() >= self.bridge) {
+                self.close(which, episodes, io, step.known_at);
+            }
+            return;
         }
-        let mut typical = |field: fn(Peak) -> f32| {
-            median(voters.clone().map(|(_, peak)| field(peak)), &mut self.scratch)
-        };
-        let table = &peaks[clearest * self.rows_hz.len()..][..self.rows_hz.len()];
+        let is_first = episodes.open.is_none();
+        let mut event = episodes.open.take().unwrap_or_else(|| {
+            let runs_s = voters(&self.verdicts, label).map(|(_, peak)| peak.run_s);
+            let onset = step.centre - Time::from_seconds(median(runs_s, &mut self.scratch).into());
+            Event::new(label.kind(), onset.max(episodes.last_end))
+        });
+        let confidence = share.is_finite().then(|| figure(share));
+        if confidence >= event.confidence {
+            event.confidence = confidence;
+            self.best[which].keep(&self.verdicts, step.peaks);
+        }
+        if is_first {
+            event = self.describe_by_best(which, event);
+            io.output("events").emit(event.clone().until(end).began(), step.known_at);
+        }
+        episodes.open = Some(event.until(end));
+    }
+
+    fn close(&mut self, which: usize, episodes: &mut Episodes, io: &mut Io, at: Time) {
+        if let Some(event) = episodes.open.take() {
+            episodes.last_end = event.end();
+            let event = self.describe_by_best(which, event);
+            io.output("events").emit(event.ended(episodes.last_end), at);
+        }
+    }
+
+    fn close_all(&mut self, state: &mut State, io: &mut Io, at: Time) {
+        for (which, episodes) in state.iter_mut().enumerate() {
+            self.close(which, episodes, io, at);
+        }
+    }
+
+    fn describe_by_best(&mut self, which: usize, mut event: Event) -> Event {
+        let best = &mut self.best[which];
+        let is_news = std::mem::take(&mut best.is_news);
+        let voters = voters(&best.verdicts, LABELS[which]);
+        let clearest = voters.clone().max_by(|a, b| a.1.depth.total_cmp(&b.1.depth));
+        let Some((clearest, _)) = clearest.filter(|_| is_news) else { return event };
+        let rate_hz = median(voters.clone().map(|(_, peak)| peak.peak_hz), &mut self.scratch);
+        let table = &best.peaks[clearest * self.rows_hz.len()..][..self.rows_hz.len()];
         let column = |field: fn(Peak) -> f32| -> Vec<f64> {
             table.iter().map(|&peak| figure(field(Peak::from_array(peak)))).collect()
         };
-        let onset = now - Time::from_seconds(typical(|peak| peak.run_s).into());
-        let event = Event::new(label.kind(), onset)
-            .confidence(figure(share))
-            .channels(voters.clone().map(|(channel, _)| &self.labels[channel]))
-            .with("rate_hz", figure(typical(|peak| peak.peak_hz)))
+        event.channels = voters.map(|(channel, _)| self.labels[channel].clone()).collect();
+        event
+            .with("rate_hz", figure(rate_hz))
             .with("table_channel", self.labels[clearest].as_str())
             .with("rows_hz", self.rows_hz.as_slice())
             .with("peaks_hz", column(|peak| peak.peak_hz))
-            .with("half_widths_hz", column(|peak| peak.half_width_hz));
-        Some(event)
+            .with("half_widths_hz", column(|peak| peak.half_width_hz))
     }
+}
+
+/// One step of the input, once its channels are judged.
+struct Step<'a> {
+    peaks: &'a [[f32; FIELDS]],
+    live: usize,
+    centre: Time,
+    known_at: Time,
 }
 
 fn is_row_peaks(spec: &Spec) -> bool {
@@ -123,7 +186,7 @@ fn is_row_peaks(spec: &Spec) -> bool {
 
 impl Node for ChewingDecision {
     type Params = Params;
-    type State = [Episodes; LABELS.len()];
+    type State = State;
 
     fn describe() -> NodeInfo {
         NodeInfo::new(
@@ -155,6 +218,11 @@ impl Node for ChewingDecision {
         let muscle_hz = muscle.transpose()?.map(|spec| spec.axes[0].values[0] as f32);
         let Params { slowest_discharge_hz, half_width_hz, chewing_s, share, bridge_s } = params;
         setup.output("events", input.to_events());
+        setup.purpose(Purpose::Detector);
+        setup.emits([
+            EventKind::new(Label::Epileptiform.kind()).alarm(),
+            Label::Chewing.kind().into(),
+        ]);
         let node = Self {
             thresholds: Thresholds { slowest_discharge_hz, half_width_hz, chewing_s },
             share,
@@ -166,7 +234,8 @@ impl Node for ChewingDecision {
             muscle_hz,
             rows: Vec::new(),
             verdicts: Vec::new(),
-            scratch: Vec::new(),
+            best: LABELS.map(|_| BestStep::new(input.channels.len(), input.axes[0].values.len())),
+            scratch: Vec::with_capacity(input.channels.len()),
             liveness: Default::default(),
         };
         Ok((node, Default::default()))
@@ -179,26 +248,12 @@ impl Node for ChewingDecision {
         let steps = input.values().as_chunks().0.chunks(channels * self.rows_hz.len());
         for (row, peaks) in steps.enumerate() {
             let at = io.inputs("muscle").fold(input.known_at(row), |at, m| at.max(m.known_at(row)));
-            let now = self.clock.centre_of(input.index() + row as u64);
+            let centre = self.clock.centre_of(input.index() + row as u64);
             let live = self.judge(peaks, muscle_steps.next().unwrap_or_default());
             self.liveness.note(live > 0);
-            for (label, episodes) in LABELS.into_iter().zip(state.iter_mut()) {
-                let end = now + self.hop;
-                match (self.event(label, live, now, peaks), &mut episodes.open) {
-                    // An event keeps the description of the step on which most channels agreed.
-                    (Some(mut news), Some(open)) => {
-                        news.onset = open.onset;
-                        let better = news.confidence >= open.confidence;
-                        *open = if better { news } else { std::mem::take(open) }.until(end);
-                    }
-                    (Some(mut news), open @ None) => {
-                        news.onset = news.onset.max(episodes.last_end);
-                        let event = open.insert(news.until(end));
-                        io.output("events").emit(event.clone().began(), at);
-                    }
-                    (None, Some(open)) if now - open.end() >= self.bridge => episodes.close(io, at),
-                    (None, _) => {}
-                }
+            let step = Step { peaks, live, centre, known_at: at };
+            for (which, episodes) in state.iter_mut().enumerate() {
+                self.follow(which, episodes, &step, io);
             }
         }
         Ok(())
@@ -207,13 +262,20 @@ impl Node for ChewingDecision {
     fn gap(&mut self, state: &mut Self::State, io: &mut Io) -> Result<AfterGap> {
         let known = io.inputs("muscle").map(|muscle| muscle.gap_known_at());
         let at = known.fold(io.input("in").gap_known_at(), Time::max);
-        state.iter_mut().for_each(|episodes| episodes.close(io, at));
+        self.close_all(state, io, at);
         Ok(AfterGap::Restart)
     }
 
     fn finish(&mut self, state: &mut Self::State, io: &mut Io) -> Result<()> {
-        state.iter_mut().for_each(|episodes| episodes.close(io, io.now()));
+        self.close_all(state, io, io.now());
         self.liveness.warn_if_never(io);
+        Ok(())
+    }
+
+    fn suspend(&mut self, state: &mut State) -> Result<()> {
+        for (which, episodes) in state.iter_mut().enumerate() {
+            episodes.open = episodes.open.take().map(|open| self.describe_by_best(which, open));
+        }
         Ok(())
     }
 }

@@ -56,6 +56,8 @@ pub struct DischargeFinder {
     labels: Vec<String>,
     shortest: u64,
     marks: Vec<Mark>,
+    /// The memory for the next discharge's `parts`.
+    spare_parts: Vec<u64>,
     liveness: frames::Liveness,
 }
 
@@ -71,12 +73,15 @@ impl DischargeFinder {
             .with("frequency_hz", frames::figure(mean_hz as f32))
     }
 
-    fn close(&self, state: &mut State, io: &mut Io, at: Time) {
-        if let Some(discharge) = state.current.take().filter(|discharge| discharge.announced) {
+    fn close(&mut self, state: &mut State, io: &mut Io, at: Time) {
+        let Some(discharge) = state.current.take() else { return };
+        if discharge.announced {
             let event = self.event(&discharge);
             let end = event.end();
             io.output("events").emit(event.ended(end), at);
         }
+        self.spare_parts = discharge.parts;
+        self.spare_parts.clear();
     }
 
     fn settle(&mut self, state: &mut State, io: &mut Io, ending: bool, at: Time) {
@@ -93,9 +98,10 @@ impl DischargeFinder {
                 first_step: step,
                 steps: 0,
                 announced: false,
-                parts: vec![0; self.labels.len()],
+                parts: std::mem::take(&mut self.spare_parts),
                 sum_hz: 0.0,
             });
+            discharge.parts.resize(self.labels.len(), 0);
             discharge.steps += 1;
             for (part, mark) in discharge.parts.iter_mut().zip(&self.marks) {
                 if mark.taking_part {
@@ -145,6 +151,8 @@ impl Node for DischargeFinder {
         track.channels.iter_mut().for_each(|channel| channel.unit = "Hz".into());
         setup.output("events", input.to_events());
         setup.output("track", track);
+        setup.purpose(Purpose::Detector);
+        setup.emits([EventKind::new("discharge").alarm()]);
         setup.lag(input.rate.time_of(finder.delay() as u64));
         let node = Self {
             finder,
@@ -152,6 +160,7 @@ impl Node for DischargeFinder {
             labels: input.labels().map(String::from).collect(),
             shortest: input.rate.steps_in(shortest_s) as u64,
             marks: Vec::new(),
+            spare_parts: Vec::with_capacity(input.channels.len()),
             liveness: Default::default(),
         };
         Ok((node, State::default()))

@@ -108,6 +108,7 @@ impl Node for PictureLog {
 
     fn new(params: Params, setup: &mut Setup) -> Result<(Self, Row)> {
         let input = frames::expect(setup, "in", "frames with values", |_| true)?;
+        setup.purpose(Purpose::Picture);
         let channels = input.channels.len();
         let mut stored = input.clone();
         if let Some(max_hz) = params.max_hz {

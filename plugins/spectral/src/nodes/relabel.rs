@@ -88,6 +88,8 @@ impl Node for Relabel {
 
     fn new(params: Self, setup: &mut Setup) -> Result<(Self, State)> {
         setup.output("events", setup.input("in")?.to_events());
+        setup.emits(["relabel"]);
+        setup.awaits("labels", &params.labels);
         setup.delay_s(params.wait_s);
         Ok((params, State::default()))
     }

@@ -89,12 +89,11 @@ impl Node for RestartDetector {
         let Params { rise, unrest_ratio, falls } = params;
         let detector = FallDetector::new(Rule { rise, unrest_ratio, falls }, input.rate.hz());
         setup.output("events", input.to_events());
+        setup.emits(["restart"]);
         setup.delay_s(detector.delay() as f64 / input.rate.hz());
         let labels = input.labels().map(String::from).collect();
-        Ok((
-            Self { detector, clock: Clock::of(input), labels, scratch: Vec::new() },
-            State::default(),
-        ))
+        let scratch = Vec::with_capacity(input.channels.len());
+        Ok((Self { detector, clock: Clock::of(input), labels, scratch }, State::default()))
     }
 
     fn process(&mut self, state: &mut State, io: &mut Io) -> Result<()> {

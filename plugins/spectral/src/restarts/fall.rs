@@ -69,7 +69,8 @@ pub struct FallDetector {
 impl FallDetector {
     /// For a track at `rate_hz`.
     pub fn new(rule: Rule, rate_hz: f64) -> Self {
-        Self { rule, rate_hz, scratch: Vec::new() }
+        let window = steps(CONTEXT_S, rate_hz) + steps(FALL_S, rate_hz) + 1;
+        Self { rule, rate_hz, scratch: Vec::with_capacity(window) }
     }
 
     /// How many steps later a verdict comes out.

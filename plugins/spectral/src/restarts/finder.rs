@@ -101,7 +101,7 @@ impl Finder {
             burst: steps(SHORTEST_BURST_S, rate_hz),
             bridge: steps(criteria.bridge_s, rate_hz),
             background_every: steps(BACKGROUND_EVERY_S, rate_hz),
-            scratch: Vec::new(),
+            scratch: Vec::with_capacity(BACKGROUND_SAMPLES),
         }
     }
 
