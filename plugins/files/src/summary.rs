@@ -272,7 +272,7 @@ impl Summary {
     fn of_text(text: &Text) -> Result<Self> {
         let mut moments = vec![Moments::default(); text.channels.len()];
         let mut rows = text.rows()?;
-        while rows.advance()? {
+        while rows.next_sample()? {
             if rows.row.is_complete() {
                 moments.iter_mut().zip(&rows.row.values).for_each(|(sums, value)| sums.add(*value));
             }

@@ -17,9 +17,12 @@ const SIGNAL_COUNT: Range<usize> = 252..256;
 pub(crate) struct Layout {
     pub data_offset: u64,
     pub record_bytes: usize,
+    pub sample_bytes: usize,
     /// Each signal's bytes within a record, in the order of [`Header::signals`].
     pub signals: Vec<Range<usize>>,
     pub annotations: Vec<Range<usize>>,
+    /// Those of `signals` that hold unsigned samples.
+    pub unsigned: Vec<Range<usize>>,
 }
 
 pub(crate) struct Parsed {
@@ -117,7 +120,8 @@ fn signals(
     warnings: &mut Vec<String>,
 ) -> Result<(Vec<Signal>, Layout)> {
     let count = header.len() / HEADER_BLOCK_BYTES - 1;
-    let (mut signals, mut layout) = (Vec::new(), Layout::default());
+    let mut signals = Vec::new();
+    let mut layout = Layout { sample_bytes: format.sample_bytes(), ..Layout::default() };
     // The names and the first labels show the code page well enough, and bound the work.
     let context = &header[8..header.len().min(16 * 1024)];
     for index in 0..count {
@@ -132,7 +136,7 @@ fn signals(
         let samples_per_record = integer(samples)
             .and_then(|samples| usize::try_from(samples).ok())
             .ok_or_else(|| bad_field(&format!("the sample count of {name}"), samples, "a count"))?;
-        let bytes = layout.place(samples_per_record, format)?;
+        let bytes = layout.place(samples_per_record)?;
         if ["EDF Annotations", "BDF Annotations"].iter().any(|l| l.eq_ignore_ascii_case(&label)) {
             layout.annotations.push(bytes);
             continue;
@@ -159,9 +163,9 @@ fn signals(
 
 impl Layout {
     /// Appends a signal to the record.
-    fn place(&mut self, samples: usize, format: Format) -> Result<Range<usize>> {
+    fn place(&mut self, samples: usize) -> Result<Range<usize>> {
         let start = self.record_bytes;
-        self.record_bytes = samples.saturating_mul(format.sample_bytes()).saturating_add(start);
+        self.record_bytes = samples.saturating_mul(self.sample_bytes).saturating_add(start);
         if self.record_bytes > limits::RECORD_BYTES {
             let limit = limits::RECORD_BYTES >> 20;
             return Err(Error::TooLarge(format!("a data record is over the limit of {limit} MiB")));

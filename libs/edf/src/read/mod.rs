@@ -2,6 +2,7 @@
 
 mod fields;
 mod timeline;
+mod unsigned;
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
@@ -69,7 +70,9 @@ impl<R: Read + Seek> Reader<R> {
         timeline.finish(&mut warnings);
         let fraction = SignedDuration::from_nanos(timeline.origin_ns);
         header.start = header.start.and_then(|start| start.checked_add(fraction).ok());
-        Ok(Self { header, variant, timeline, warnings, layout, store })
+        let mut reader = Self { header, variant, timeline, warnings, layout, store };
+        unsigned::mend(&mut reader)?;
+        Ok(reader)
     }
 
     /// The record at `index`. Reading in order is fastest.
@@ -141,6 +144,11 @@ impl<R: Read + Seek> Store<R> {
         if !self.batched.contains(&index) {
             let count = ((BATCH_BYTES / size).max(1) as u64).min(self.records - index);
             self.fetch(layout, index, 0..count as usize * size)?;
+            for record in self.batch.chunks_exact_mut(size) {
+                for signal in &layout.unsigned {
+                    unsigned::make_signed(&mut record[signal.clone()], layout.sample_bytes);
+                }
+            }
             self.batched = index..index + count;
         }
         Ok(&self.batch[(index - self.batched.start) as usize * size..][..size])
@@ -182,7 +190,7 @@ pub struct Record<'a> {
 }
 
 impl Record<'_> {
-    /// A signal's samples as stored.
+    /// A signal's samples as stored. Unsigned ones are moved down by half their range.
     pub fn digital(&self, signal: usize) -> impl ExactSizeIterator<Item = i32> {
         let bytes = &self.bytes[self.signals[signal].clone()];
         bytes.chunks_exact(self.header.format.sample_bytes()).map(decode_sample)

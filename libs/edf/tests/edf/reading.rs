@@ -185,3 +185,17 @@ fn what_leaves_the_samples_in_doubt_is_refused_by_name() {
         assert!(error.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn an_unsigned_range_is_read_as_its_samples_show_it_was_meant() {
+    let file = |samples: [i16; 2]| {
+        let limits = ["0", "6553.5", "0", "65535"];
+        Built::new([Column { limits, ..Column::new("Cz", 2) }]).record(&samples, &[])
+    };
+    let unsigned = file([32_760, 32_780_u16.cast_signed()]);
+    assert_eq!(physical(&mut unsigned.open().unwrap(), 0), [3276.0, 3278.0]);
+    assert!(warnings(&unsigned).contains("16 bits are read as unsigned: \"Cz\" (0 to 65535)"));
+    let signed = file([10, -10]);
+    assert_eq!(physical(&mut signed.open().unwrap(), 0), [1.0, -1.0]);
+    assert!(warnings(&signed).contains("does not fit 16 bits may be scaled wrongly"));
+}

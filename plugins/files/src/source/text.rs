@@ -26,7 +26,7 @@ impl TextFeed {
         let rows = &mut self.0;
         for (wanted, step) in (first_row..).zip(out.chunks_exact_mut(width)) {
             while rows.row.line == 0 || rows.row.index < wanted {
-                if !rows.advance()? {
+                if !rows.next_sample()? {
                     return Err(Error::new("the file was cut short while it was being read"));
                 }
             }

@@ -8,13 +8,20 @@ pub enum Named {
     Time,
     Counter,
     Marker,
+    /// When a marker is or how long it lasts, as in `Event Duration`.
+    MarkerDetail,
 }
 
 impl Named {
     pub fn of(label: &str) -> Option<Self> {
         let key = key(label);
         let is = |names: &str| names.split(' ').any(|name| name == key);
-        if is("t elapsed zeit temps время")
+        let markers = "event marker trigger annotation comment label note element метка событие";
+        let after_marker = markers.split(' ').find_map(|word| key.strip_prefix(word));
+        if after_marker.is_some_and(|rest| ["date", "duration", "latency", "onset"].contains(&rest))
+        {
+            Some(Self::MarkerDetail)
+        } else if is("t elapsed zeit temps время")
             || key.starts_with("time")
             || key.ends_with("time")
             || seconds_per(label).is_some()
@@ -27,8 +34,7 @@ impl Named {
         {
             Some(Self::Counter)
         } else {
-            let words = "event marker trigger annotation comment label note метка событие";
-            words.split(' ').any(|word| key.starts_with(word)).then_some(Self::Marker)
+            after_marker.map(|_| Self::Marker)
         }
     }
 }
@@ -81,16 +87,17 @@ pub fn label_and_unit(cell: &str) -> (&str, &str) {
 
 /// The rate in a line such as `%Sample Rate = 250 Hz`.
 pub fn stated_rate_hz(line: &str) -> Option<f64> {
-    const ANYWHERE: [&str; 6] = [
+    const ANYWHERE: [&str; 7] = [
         "samplerate",
         "samplingrate",
         "samplingfrequency",
         "samplefrequency",
+        "sampling:",
         "частотадискретизации",
         "частотаоцифровки",
     ];
     const LEADING: [&str; 5] = ["fs", "srate", "sfreq", "rate", "samplingfreq"];
-    if line.len() > 500 || !line.contains(char::is_alphabetic) {
+    if line.len() > 2000 || !line.contains(char::is_alphabetic) {
         return None;
     }
     let line = line.to_lowercase().replace([' ', '_', '"', '#', '%'], "");
@@ -103,6 +110,9 @@ pub fn stated_rate_hz(line: &str) -> Option<f64> {
     if number.split_once(',').is_some_and(|(_, digits)| digits.len() == 3) {
         return None;
     }
+    // In a list of settings, the next one follows the comma. Emotiv lists a rate for each sensor.
+    let unit = if rest[..end].ends_with(',') { "" } else { unit };
+    let between = between.strip_prefix(":eeg").unwrap_or(between);
     let unit = unit.split(|c: char| !c.is_alphabetic()).next().unwrap_or_default();
     let factor = match key(&format!("{between}{unit}")).as_str() {
         "" | "hz" | "inhz" | "гц" | "sps" => 1.0,
@@ -110,6 +120,13 @@ pub fn stated_rate_hz(line: &str) -> Option<f64> {
         _ => return None,
     };
     number.replace(',', ".").parse::<f64>().ok().map(|hz| hz * factor).filter(|hz| *hz > 0.0)
+}
+
+/// The labels in a title such as `sampling:128, labels:AF3 F7 F3, chan:3`.
+pub fn listed_labels(title: &str) -> Option<Vec<&str>> {
+    let mut settings = title.split([',', ';', '\t']).filter_map(|cell| cell.split_once([':', '=']));
+    let (_, list) = settings.find(|(name, _)| key(name) == "labels")?;
+    Some(list.trim_matches('"').split_whitespace().collect())
 }
 
 #[cfg(test)]

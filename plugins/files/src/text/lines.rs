@@ -68,7 +68,8 @@ impl Lines {
             let length = end.unwrap_or(rest.len());
             if length > LINE_BYTES {
                 let line = self.number + 1;
-                return Err(Error::new(format!("line {line} is longer than the limit of 1 MiB")));
+                return Err(Error::new(format!("line {line} is longer than the limit of 1 MiB"))
+                    .help(super::table::ROWS_ARE_INSTANTS));
             }
             if end.is_none() && self.read_chunk()? {
                 self.take_chunk();

@@ -6,12 +6,16 @@
 mod cell;
 mod heading;
 mod lines;
+mod look;
 mod marks;
 mod preamble;
 mod rows;
 mod spread;
+mod survey;
 mod table;
 mod timing;
+mod turns;
+mod widths;
 
 pub use cell::Delimiter;
 pub use lines::Lines;
@@ -22,9 +26,10 @@ use saltus_sdk::{Channel, Error, Rate, Result};
 
 use crate::stretch::Stretch;
 use preamble::Sample;
-use spread::Spread;
+use survey::Survey;
 use table::Table;
 use timing::{Timing, choose_rate_hz};
+use turns::Turns;
 
 /// What a user can tell of a text recording that does not tell it itself.
 #[derive(Clone, Copy, Debug, Default)]
@@ -52,31 +57,30 @@ pub(crate) struct Text {
     table: Table,
 }
 
-/// What the pass over the rows gathers. Positions count rows, not yet samples.
-#[derive(Default)]
-struct Survey {
-    rows: u64,
-    complete: Vec<Stretch>,
-    first_incomplete_line: Option<u64>,
-    notes: Vec<(u64, String)>,
-    note_bytes: usize,
-    spreads: Vec<Spread>,
-}
-
 impl Text {
     pub fn open(file: &GuardedFile, hints: Hints) -> Result<Self> {
         let mut warnings = Vec::new();
         let sample = Sample::read(&mut Lines::new(file)?)?;
-        let table = Table::new(&sample.preamble(hints.delimiter, &mut warnings)?, &mut warnings)?;
+        let preamble = sample.preamble(hints.delimiter, &mut warnings)?;
+        let table = Table::new(&preamble, hints.rate_hz, &mut warnings)?;
+        let told_hz = table.stated_rate_hz.or(hints.rate_hz);
         let mut rows = Rows::open(file, &table)?;
         let mut timing = table.ticks.map(Timing::new);
-        let survey = Survey::take(&mut rows, timing.as_mut())?;
-        let measured_hz = timing.as_ref().and_then(Timing::rate_hz);
-        let losses = timing.as_ref().map(Timing::losses).unwrap_or_default();
+        let mut turns = table.stamps.and(told_hz).map(Turns::new);
+        let survey = Survey::take(&mut rows, timing.as_mut(), turns.as_mut())?;
+        table.check_orientation(survey.rows)?;
+
+        let losses = losses(timing.as_ref(), turns.as_ref())?;
         warnings.extend(survey.warnings(&rows, &losses));
-        let is_told = table.stated_rate_hz.or(hints.rate_hz).is_some();
-        warnings.extend(timing.as_ref().filter(|_| !is_told).and_then(Timing::doubt));
+        warnings.extend(timing.as_ref().and_then(Timing::jitter));
+        warnings.extend(turns.as_ref().and_then(Turns::doubt));
+        warnings.extend(timing.as_ref().filter(|_| told_hz.is_none()).and_then(Timing::doubt));
+        let measured_hz = match &turns {
+            Some(turns) => turns.rate_hz(),
+            None => timing.as_ref().and_then(Timing::rate_hz),
+        };
         let rate = choose_rate_hz(table.stated_rate_hz, measured_hz, hints.rate_hz, &mut warnings)
+            .ok_or_else(|| no_rate(&table, timing.as_ref()))
             .and_then(Rate::from_hz);
 
         let placing = Placing::new(&losses);
@@ -109,72 +113,29 @@ impl Text {
     }
 }
 
-impl Survey {
-    fn take(rows: &mut Rows, mut timing: Option<&mut Timing>) -> Result<Self> {
-        let spreads = vec![Spread::default(); rows.table.signals().count()];
-        let mut survey = Self { spreads, ..Self::default() };
-        let mut last_notes = Vec::new();
-        while rows.advance()? {
-            let row = &rows.row;
-            if let (Some(timing), Some(tick)) = (&mut timing, row.tick) {
-                timing.add(row.index, row.line, tick)?;
-            }
-            if !row.is_complete() || row.index > survey.rows {
-                let line = row.line - (row.index - survey.rows);
-                survey.first_incomplete_line.get_or_insert(line);
-            }
-            survey.rows = row.index + 1;
-            if row.is_complete() {
-                survey.spreads.iter_mut().zip(&row.values).for_each(|(s, value)| s.add(*value));
-                survey.add_complete(row.index);
-            }
-            // A label that is repeated row after row is one annotation.
-            if row.notes != last_notes {
-                survey.note_bytes += row.notes.iter().map(String::len).sum::<usize>();
-                survey.notes.extend(row.notes.iter().map(|text| (row.index, text.clone())));
-                last_notes.clone_from(&row.notes);
-            }
-            survey.check_limits(row.line)?;
-        }
-        rows.check_marks()?;
-        timing.map_or(Ok(()), Timing::finish)?;
-        Ok(survey)
+/// Each row that has lost samples before it, with their number.
+fn losses(timing: Option<&Timing>, turns: Option<&Turns>) -> Result<Vec<(u64, u64)>> {
+    let mut losses = timing.map(Timing::losses).unwrap_or_default();
+    losses.extend(turns.iter().flat_map(|turns| &turns.losses));
+    losses.sort_unstable();
+    let joined = losses.chunk_by(|a, b| a.0 == b.0).map(|same| {
+        (same[0].0, same.iter().fold(0, |lost: u64, loss| lost.saturating_add(loss.1)))
+    });
+    let losses: Vec<_> = joined.collect();
+    if losses.len() > limits::SEGMENTS {
+        return Err(Error::new(format!("the gaps are over the limit of {}", limits::SEGMENTS)));
     }
+    Ok(losses)
+}
 
-    fn add_complete(&mut self, row: u64) {
-        match self.complete.last_mut() {
-            Some(last) if last.end() == row => last.steps += 1,
-            _ => self.complete.push(Stretch { first: row, steps: 1, first_stored: row }),
-        }
-    }
-
-    fn check_limits(&self, line: u64) -> Result<()> {
-        let what = if self.complete.len() > limits::SEGMENTS {
-            "gaps"
-        } else if self.notes.len() > limits::ANNOTATIONS
-            || self.note_bytes > limits::ANNOTATION_TEXT_BYTES
-        {
-            "annotations"
-        } else {
-            return Ok(());
-        };
-        Err(Error::new(format!("line {line}: the file is over the limit on {what}")))
-    }
-
-    fn warnings(&self, rows: &Rows, losses: &[(u64, u64)]) -> impl Iterator<Item = String> {
-        let incomplete = self.rows - self.complete.iter().map(|run| run.steps).sum::<u64>();
-        let (blank, jumps) = (rows.blank_lines, losses.len());
-        let warnings = [
-            self.first_incomplete_line.map(|line| {
-                format!("rows with an empty cell are gaps: {incomplete}, the first on line {line}")
-            }),
-            (jumps > 0).then(|| format!("jumps in the time or the sample count are gaps: {jumps}")),
-            (blank > 0).then(|| format!("blank lines between rows are passed over: {blank}")),
-            rows.cut_line
-                .map(|line| format!("the file ends inside line {line}, which is left out")),
-        ];
-        warnings.into_iter().flatten()
-    }
+fn no_rate(table: &Table, timing: Option<&Timing>) -> Error {
+    let Some(hz) = timing.and_then(Timing::rate_hz_if_milliseconds) else {
+        return Error::new("the file does not state its sampling rate, so it needs `rate_hz`")
+            .help("pass it, as in `--set rate_hz=256`");
+    };
+    let label = table.timing_label();
+    Error::new(format!("the time column {label:?} has no unit, so the file needs `rate_hz`"))
+        .help(format!("if the times are milliseconds, pass `--set rate_hz={hz}`"))
 }
 
 /// Turns rows into samples: each row after a loss, with the total lost before it.

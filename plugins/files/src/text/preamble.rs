@@ -2,9 +2,11 @@
 
 use saltus_sdk::{Error, Result};
 
-use super::cell::{Cell, Delimiter, is_comment};
-use super::heading::{is_unit, label_and_unit, stated_rate_hz};
+use super::cell::{Cell, Clock, Delimiter, is_comment};
+use super::heading::{Named, is_unit, label_and_unit, listed_labels, stated_rate_hz};
 use super::lines::Lines;
+use super::table::ROWS_ARE_INSTANTS;
+use super::widths::{self, Widths};
 
 /// The table must begin within this many lines, and its shape is judged from them.
 const SAMPLE_LINES: usize = 3000;
@@ -18,7 +20,7 @@ pub struct Sample(Vec<(u64, String)>);
 /// A table's surroundings.
 pub struct Preamble<'a> {
     pub delimiter: Delimiter,
-    pub width: usize,
+    pub widths: Widths,
     pub labels: Vec<&'a str>,
     pub units: Vec<&'a str>,
     /// Every line above the first row.
@@ -119,15 +121,17 @@ impl Sample {
         let delimiter = delimiter.map_or_else(|| self.delimiter(), Ok)?;
         let lines = self.0.iter().map(|(number, text)| Line::new(*number, text, delimiter));
         let lines: Vec<_> = lines.collect();
-        let width = usual_width(&lines)?;
+        let mut widths = widths(&lines, delimiter)?;
+        let width = widths.least;
         let first_clean = first_clean_row(&lines, width, warnings);
 
-        let is_heading = |&index: &usize| lines[index].could_be_labels(width);
-        let headings: Vec<_> = (0..first_clean).filter(is_heading).collect();
+        let headings = headings(&lines[..first_clean], &widths, delimiter);
         let (labels, units) = match headings[..] {
             [.., labels, units] if lines[units].could_be_units() => (Some(labels), Some(units)),
             _ => (headings.last().copied(), None),
         };
+        let labelled = labels.map_or(0, |index| lines[index].filled());
+        widths.most = widths.most.max(labelled).min(COLUMNS);
         // A row with a bad cell is a row all the same, to be refused by line and column.
         let below = units.or(labels).map_or(0, |index| index + 1);
         let is_row = |&index: &usize| lines[index].could_be_row(width, labels.is_some());
@@ -143,6 +147,10 @@ impl Sample {
             titles.retain(|title| title.number != last.number);
             Some(labels)
         });
+        let labels = labels.or_else(|| {
+            let mut lists = lines[..first].iter().filter_map(|line| listed_labels(line.text));
+            lists.find(|labels| labels.len() == width)
+        });
         if let Some(last) = titles.last() {
             let (count, number) = (titles.len(), last.number);
             let unlabelled =
@@ -150,10 +158,12 @@ impl Sample {
             warnings
                 .push(format!("lines taken as titles: {count}, up to line {number}{unlabelled}"));
         }
-        let rows = lines[first..].iter().filter(|line| line.is_content && line.numbers > 0);
+        let rows = lines[first..]
+            .iter()
+            .filter(|line| line.is_content && (line.numbers > 0 || line.is_stamped()));
         Ok(Preamble {
             delimiter,
-            width,
+            widths,
             labels: labels.unwrap_or_default(),
             units: cells(units).unwrap_or_default(),
             above: lines[..first].iter().map(|line| line.text).collect(),
@@ -216,10 +226,16 @@ impl<'a> Line<'a> {
         let names = if self.counts_channels() { self.words() + self.numbers } else { self.words() };
         let is_unnamed_index = self.cells[0].is_empty() && names + 1 == width;
         self.is_content
+            && !self.is_stamped()
             && (self.numbers == 0 || self.counts_channels())
             && (self.filled()..=self.cells.len()).contains(&width)
             && (2 * names > width || is_unnamed_index && names > 0)
             && !(width == 1 && self.is_like_a_number())
+    }
+
+    /// Whether it begins with a time of day, as a row does that holds only an event.
+    fn is_stamped(&self) -> bool {
+        self.cells.len() > 1 && Clock::read(self.cells[0]).is_some()
     }
 
     fn could_be_units(&self) -> bool {
@@ -229,7 +245,7 @@ impl<'a> Line<'a> {
     fn could_be_row(&self, width: usize, is_below_labels: bool) -> bool {
         let is_lost_sample = self.words() == 0 && self.filled() > 0;
         let has_numbers = if is_below_labels {
-            self.numbers > 0
+            self.numbers > 0 || self.is_stamped()
         } else {
             self.cells.len() >= width && 2 * self.numbers >= self.filled().max(1)
         };
@@ -249,6 +265,37 @@ impl<'a> Line<'a> {
     }
 }
 
+/// The lines that could label the columns. Labels may go on past the rows' cells, over columns
+/// that only some rows have.
+fn headings(above: &[Line], widths: &Widths, delimiter: Delimiter) -> Vec<usize> {
+    let those = |test: &dyn Fn(&Line) -> bool| -> Vec<_> {
+        (0..above.len()).filter(|&index| test(&above[index])).collect()
+    };
+    let is_longer = |line: &Line| {
+        let width = line.filled();
+        // Cut at spaces, `EEG Fp1` would be two labels.
+        let has_empty_columns = width > widths.most
+            && delimiter != Delimiter::Space
+            && (2 * width < 3 * widths.most
+                || Named::of(line.cells[width - 1]) == Some(Named::Marker));
+        width > widths.least
+            && line.could_be_labels(width)
+            && (width <= widths.most || has_empty_columns)
+    };
+    let exact = those(&|line| line.could_be_labels(widths.least));
+    if exact.is_empty() { those(&is_longer) } else { exact }
+}
+
+fn widths(lines: &[Line], delimiter: Delimiter) -> Result<Widths> {
+    let usual = usual_width(lines)?;
+    let rows = lines.iter().filter(|line| line.is_content && line.numbers > 0);
+    // Titles may hold numbers too.
+    let rows = rows.skip_while(|line| 2 * line.numbers < usual);
+    let rows: Vec<_> =
+        rows.map(|line| widths::Row { cells: &line.cells, filled: line.filled() }).collect();
+    Ok(Widths::of(&rows, usual, delimiter))
+}
+
 /// The number of cells that most rows have, not counting a column that is always empty at the end.
 fn usual_width(lines: &[Line]) -> Result<usize> {
     let rows = || lines.iter().filter(|line| line.is_content && line.numbers > 0);
@@ -258,7 +305,7 @@ fn usual_width(lines: &[Line]) -> Result<usize> {
     let usual = commonest.ok_or_else(|| Error::new("it holds no rows of numbers"))?[0];
     if usual > COLUMNS {
         return Err(Error::new(format!("it has more columns than the limit of {COLUMNS}"))
-            .help("a row must be one instant, with a column for each channel"));
+            .help(ROWS_ARE_INSTANTS));
     }
     let alike = lines.iter().filter(|line| line.is_content && line.cells.len() == usual);
     Ok(alike.map(Line::filled).max().unwrap_or(usual))

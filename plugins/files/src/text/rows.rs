@@ -7,7 +7,7 @@ use saltus_sdk::{Error, Result};
 use super::cell::{Cell, Clock, is_comment};
 use super::lines::Lines;
 use super::marks::Marks;
-use super::table::{Role, Table, Ticks};
+use super::table::{Column, Role, Table, Ticks};
 
 /// One instant.
 #[derive(Default)]
@@ -19,7 +19,12 @@ pub struct Row {
     pub values: Vec<f64>,
     /// The timing column's value; for a clock, seconds since the first row's midnight.
     pub tick: Option<f64>,
+    /// The time beside a counter, in seconds.
+    pub stamp_s: Option<f64>,
     pub notes: Vec<String>,
+    /// Whether it holds only an event or another sensor's value. It is no sample, and shares its
+    /// index with the next row.
+    pub is_aside: bool,
 }
 
 impl Row {
@@ -31,7 +36,7 @@ impl Row {
 pub struct Rows {
     pub table: Table,
     pub row: Row,
-    /// The first date and time in the timing column.
+    /// The first date and time that times a row.
     pub start: Option<DateTime>,
     /// Blank lines with rows both above and below.
     pub blank_lines: u64,
@@ -60,6 +65,16 @@ impl Rows {
         })
     }
 
+    /// Moves to the next row that is a sample, and tells whether there is one.
+    pub fn next_sample(&mut self) -> Result<bool> {
+        while self.advance()? {
+            if !self.row.is_aside {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// Moves to the next row, and tells whether there is one.
     ///
     /// A line of bare delimiters between rows is a row of empty cells, and takes up an index,
@@ -86,7 +101,7 @@ impl Rows {
                 self.blank_lines += blank;
             }
             (self.row.index, self.row.line) = (self.count, self.lines.number());
-            self.count += 1;
+            self.count += u64::from(!self.row.is_aside);
             return Ok(true);
         }
         Ok(false)
@@ -120,11 +135,16 @@ impl Rows {
         row.values.clear();
         row.notes.clear();
         row.tick = None;
+        row.stamp_s = None;
+        row.is_aside = read_aside(table, lines, &mut row.notes);
+        if row.is_aside {
+            return Ok(true);
+        }
         let mut cells = table.delimiter.split(lines.text());
         for (index, column) in table.columns.iter().enumerate() {
             let cell = match (cells.next(), column.role) {
                 (Some(cell), _) => cell,
-                (None, Role::Notes | Role::LeftOut) => continue,
+                (None, Role::Notes | Role::Stamps | Role::Sparse | Role::LeftOut) => continue,
                 (None, _) if !lines.is_terminated() && row.line > 0 => return Ok(false),
                 (None, _) => return Err(miscounted()),
             };
@@ -133,25 +153,73 @@ impl Rows {
                 let (number, label) = (index + 1, column.label.escape_debug());
                 Error::new(format!("line {line}, column {number} ({label}): {shown:?} {fault}"))
             };
+            let mut clock_s = || {
+                *last_clock_s = unwrap_days(Clock::read(cell)?, start, *last_clock_s);
+                Some(*last_clock_s)
+            };
             match column.role {
                 Role::Signal => {
                     let value = number(cell, &mut marks[index]).map_err(bad)?;
                     row.values.push(value.unwrap_or(f64::NAN));
                 }
                 Role::Timing if table.ticks == Some(Ticks::Clock) && !cell.is_empty() => {
-                    let clock = Clock::read(cell).ok_or_else(|| bad("is not a time"))?;
-                    *last_clock_s = unwrap_days(clock, start, *last_clock_s);
-                    row.tick = Some(*last_clock_s);
+                    row.tick = Some(clock_s().ok_or_else(|| bad("is not a time"))?);
                 }
                 Role::Timing => row.tick = number(cell, &mut marks[index]).map_err(bad)?,
-                Role::Notes => match Cell::read(cell) {
-                    Cell::Missing | Cell::Number(0.0, _) => {}
-                    _ => row.notes.push(cell.replace("\"\"", "\"")),
-                },
-                Role::LeftOut => {}
+                Role::Stamps => {
+                    row.stamp_s = match table.stamps {
+                        Some(Ticks::Time(Some(unit_s))) => {
+                            Cell::read(cell).number().map(|n| n * unit_s)
+                        }
+                        _ => clock_s(),
+                    };
+                }
+                Role::Notes => push_notes(cell, column, &mut row.notes),
+                Role::Sparse | Role::LeftOut => {}
             }
         }
         if cells.any(|cell| !cell.is_empty()) { Err(miscounted()) } else { Ok(true) }
+    }
+}
+
+/// Tells whether the line is an [aside](Row::is_aside), and if so takes its notes. Only a timed
+/// table has them: in any other, a row without samples is a lost one.
+fn read_aside(table: &Table, lines: &Lines, notes: &mut Vec<String>) -> bool {
+    let cells = || table.delimiter.split(lines.text()).zip(&table.columns);
+    let mut filled = cells()
+        .filter(|(cell, column)| {
+            !cell.is_empty() && !matches!(column.role, Role::Timing | Role::Stamps)
+        })
+        .peekable();
+    let Some(&(first, _)) = filled.peek().filter(|_| table.ticks.is_some()) else { return false };
+    // A logger may write a time and a word, and no more cells.
+    let is_word = first.starts_with(|c: char| c.is_alphabetic() || c == '/');
+    if is_word
+        && Cell::read(first) == Cell::Text
+        && cells().count() == 2
+        && table.columns[0].role == Role::Timing
+        && table.signals().nth(1).is_some()
+    {
+        notes.push(first.into());
+        return true;
+    }
+    if !filled.all(|(_, column)| matches!(column.role, Role::Notes | Role::Sparse)) {
+        return false;
+    }
+    for (cell, column) in cells().filter(|(_, column)| column.role == Role::Notes) {
+        push_notes(cell, column, notes);
+    }
+    true
+}
+
+fn push_notes(cell: &str, column: &Column, notes: &mut Vec<String>) {
+    match Cell::read(cell) {
+        Cell::Missing | Cell::Number(0.0, _) => {}
+        // OpenViBE joins the events of one sample with colons.
+        _ if column.label.eq_ignore_ascii_case("event id") => {
+            notes.extend(cell.split(':').map(String::from));
+        }
+        _ => notes.push(cell.replace("\"\"", "\"")),
     }
 }
 

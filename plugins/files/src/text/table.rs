@@ -1,18 +1,27 @@
 //! What each column of a text recording is for.
 
+use saltus_dsp::labels::eeg_channels;
 use saltus_sdk::{Error, Result};
 
-use super::cell::{Cell, Clock, Delimiter};
-use super::heading::{Named, label_and_unit, seconds_per, stated_rate_hz, unit_name};
+use super::cell::{Cell, Delimiter};
+use super::heading::{Named, label_and_unit, stated_rate_hz, unit_name};
+use super::look::Look;
 use super::preamble::Preamble;
+
+pub const ROWS_ARE_INSTANTS: &str =
+    "a row must be one instant, with a column for each channel; transpose it if rows are channels";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     Signal,
     /// The one time column or sample counter that the rows are timed by.
     Timing,
+    /// Times beside a counter that wraps.
+    Stamps,
     /// Text, or occasional codes, that become annotations.
     Notes,
+    /// Left out, because only some rows have a value.
+    Sparse,
     LeftOut,
 }
 
@@ -26,7 +35,7 @@ pub struct Column {
 /// How the timing column counts.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Ticks {
-    /// Numbers, with the length of their unit in seconds if it is stated.
+    /// Numbers, with the length of their unit in seconds if it is known.
     Time(Option<f64>),
     /// Times of day, with or without dates.
     Clock,
@@ -40,54 +49,79 @@ pub struct Table {
     pub delimiter: Delimiter,
     pub first_line: u64,
     pub columns: Vec<Column>,
+    /// Whether words stand above the columns.
+    pub is_labelled: bool,
     pub ticks: Option<Ticks>,
+    /// How the column of [`Role::Stamps`] counts.
+    pub stamps: Option<Ticks>,
     pub stated_rate_hz: Option<f64>,
 }
 
-/// One column of the first rows.
-struct Look<'a> {
-    cells: Vec<&'a str>,
-    numbers: Vec<f64>,
-    words: usize,
-}
-
 impl Table {
-    pub fn new(preamble: &Preamble, warnings: &mut Vec<String>) -> Result<Self> {
-        let looks: Vec<_> = (0..preamble.width).map(|index| Look::new(preamble, index)).collect();
+    /// `given_rate_hz` is the user's.
+    pub fn new(
+        preamble: &Preamble,
+        given_rate_hz: Option<f64>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
+        let looks: Vec<_> =
+            (0..preamble.widths.most).map(|index| Look::new(preamble, index)).collect();
         let mut columns = Vec::new();
         let mut timings = Vec::new();
         for (index, look) in looks.iter().enumerate() {
             let (label, unit) = label_and_unit(preamble.labels.get(index).unwrap_or(&""));
             let below = preamble.units.get(index).map(|cell| unit_name(cell));
             let unit = below.filter(|unit| !unit.is_empty()).unwrap_or(unit);
-            let may_be_unnamed_timing = index == 0 && label.is_empty() && looks.len() > 1;
-            let ticks = look.ticks(label, unit, may_be_unnamed_timing);
+            let is_in_every_row = index < preamble.widths.least;
+            let may_time = is_in_every_row && (looks.len() > 1 || !label.is_empty());
+            let ticks = look.ticks(label, unit, index == 0).filter(|_| may_time);
             timings.extend(ticks.map(|ticks| (index, ticks)));
-            let role = if ticks.is_some() { Role::LeftOut } else { look.role(label) };
+            let role = match look.role(label) {
+                _ if ticks.is_some() => Role::LeftOut,
+                Role::Signal if !is_in_every_row => Role::Sparse,
+                role => role,
+            };
             columns.push(Column { label: label.replace("\"\"", "\""), unit: unit.into(), role });
         }
         if let Some(count) = openbci_channels(&preamble.above) {
             keep_openbci_channels(&mut columns, count);
+        } else if preamble.labels.is_empty() && !timings.is_empty() {
+            leave_out_board_inputs(&mut columns, &looks);
         }
-        // A counter shows every lost sample, which stamps that come in bursts do not.
-        let rank = |&(index, ticks): &(usize, Ticks)| match ticks {
-            Ticks::Counter { wraps: true } => 0,
-            Ticks::Time(Some(_)) => 1,
-            Ticks::Time(None) | Ticks::Clock => 2,
-            Ticks::Counter { .. } => 3 + index,
-        };
+        leave_out_sparse(&mut columns, &looks);
+
         let stated_rate_hz = preamble.above.iter().find_map(|line| stated_rate_hz(line));
-        if stated_rate_hz.is_none() && timings.len() > 1 {
-            timings.retain(|(_, ticks)| *ticks != Ticks::Counter { wraps: true });
-        }
-        let timing = timings.into_iter().min_by_key(rank);
-        if let Some((index, _)) = timing {
-            columns[index].role = Role::Timing;
+        let (timing, stamps) = choose_timing(timings, stated_rate_hz, given_rate_hz);
+        for (chosen, role) in [(timing, Role::Timing), (stamps, Role::Stamps)] {
+            chosen.inspect(|(index, _)| columns[*index].role = role);
         }
         name_columns(&mut columns, warnings)?;
-        let (delimiter, first_line) = (preamble.delimiter, preamble.first_line);
-        let ticks = timing.map(|(_, ticks)| ticks);
-        Ok(Self { delimiter, first_line, columns, ticks, stated_rate_hz })
+        Ok(Self {
+            delimiter: preamble.delimiter,
+            first_line: preamble.first_line,
+            is_labelled: preamble.labels.iter().any(|label| Cell::read(label) == Cell::Text),
+            columns,
+            ticks: timing.map(|(_, ticks)| ticks),
+            stamps: stamps.map(|(_, ticks)| ticks),
+            stated_rate_hz,
+        })
+    }
+
+    /// The label of the column that times the rows.
+    pub fn timing_label(&self) -> &str {
+        let timing = self.columns.iter().find(|column| column.role == Role::Timing);
+        timing.map_or("", |column| &column.label)
+    }
+
+    /// Refuses a table with a row for each channel, which shows in its shape alone.
+    pub fn check_orientation(&self, rows: u64) -> Result<()> {
+        let (signals, plausible) =
+            (self.signals().count(), if self.is_labelled { 512 } else { 99 });
+        if signals > plausible && signals as u64 > 2 * rows {
+            let cause = format!("it seems transposed, with {signals} columns and only {rows} rows");
+            return Err(Error::new(cause).help(ROWS_ARE_INSTANTS));
+        }
+        Ok(())
     }
 
     pub fn signals(&self) -> impl Iterator<Item = &Column> {
@@ -95,57 +129,54 @@ impl Table {
     }
 }
 
-impl<'a> Look<'a> {
-    fn new(preamble: &Preamble<'a>, index: usize) -> Self {
-        let cells: Vec<_> =
-            preamble.rows.iter().map(|row| *row.get(index).unwrap_or(&"")).collect();
-        let numbers = cells.iter().filter_map(|cell| Cell::read(cell).number()).collect();
-        let words = cells.iter().filter(|cell| Cell::read(cell) == Cell::Text).count();
-        Self { cells, numbers, words }
-    }
+/// A column that can time the rows, by its position.
+type Candidate = (usize, Ticks);
 
-    /// Whether nine in ten steps between its numbers pass `test`.
-    fn mostly_steps(&self, test: impl Fn(f64) -> bool) -> bool {
-        let passing = self.numbers.windows(2).filter(|pair| test(pair[1] - pair[0])).count();
-        self.numbers.len() > 1 && 10 * passing >= 9 * (self.numbers.len() - 1)
+/// The column that times the rows, and the stamps that go with it if it is a counter that wraps.
+fn choose_timing(
+    mut candidates: Vec<Candidate>,
+    stated_rate_hz: Option<f64>,
+    given_rate_hz: Option<f64>,
+) -> (Option<Candidate>, Option<Candidate>) {
+    const WRAPPING: Ticks = Ticks::Counter { wraps: true };
+    // A counter shows every lost sample, which stamps that come in bursts do not.
+    candidates.sort_by_key(|(_, ticks)| match ticks {
+        Ticks::Counter { wraps: true } => 0,
+        Ticks::Time(Some(_)) => 1,
+        Ticks::Time(None) | Ticks::Clock => 2,
+        Ticks::Counter { .. } => 3,
+    });
+    let has_unit = |(_, ticks): &Candidate| matches!(ticks, Ticks::Time(Some(_)) | Ticks::Clock);
+    let stamps = candidates.iter().copied().find(has_unit);
+    let can_count = stated_rate_hz.is_some() || given_rate_hz.is_some() && stamps.is_some();
+    if !can_count && candidates.iter().any(|(_, ticks)| *ticks != WRAPPING) {
+        candidates.retain(|(_, ticks)| *ticks != WRAPPING);
     }
+    let timing = candidates.first().copied();
+    (timing, stamps.filter(|_| timing.is_some_and(|(_, ticks)| ticks == WRAPPING)))
+}
 
-    fn ticks(&self, label: &str, unit: &str, may_be_unnamed: bool) -> Option<Ticks> {
-        let named = Named::of(label);
-        let clocks = self.cells.iter().filter(|cell| Clock::read(cell).is_some()).count();
-        if 2 * clocks > self.cells.len() {
-            return Some(Ticks::Clock);
-        }
-        // Without a label it takes a run of even steps to tell time from a signal.
-        let is_unnamed = may_be_unnamed && self.numbers.len() >= 8;
-        if (named == Some(Named::Counter) || is_unnamed) && self.mostly_steps(|step| step == 1.0) {
-            let wraps = self.numbers.iter().all(|n| (0.0..256.0).contains(n))
-                && self.numbers.contains(&255.0);
-            return Some(Ticks::Counter { wraps });
-        }
-        let is_time = match named {
-            Some(Named::Time) => self.numbers.len() == 1 || self.mostly_steps(|step| step >= 0.0),
-            _ => is_unnamed && self.is_even_ramp(),
-        };
-        is_time.then(|| Ticks::Time(seconds_per(unit).or(seconds_per(label))))
+/// A board's dump has no labels: a counter, the channels, and then inputs that seldom change,
+/// beginning with the three of its accelerometer.
+fn leave_out_board_inputs(columns: &mut [Column], looks: &[Look]) {
+    if columns[0].role == Role::Signal && looks[0].counts_packets() {
+        columns[0].role = Role::LeftOut;
     }
-
-    fn is_even_ramp(&self) -> bool {
-        let mut steps: Vec<_> = self.numbers.windows(2).map(|pair| pair[1] - pair[0]).collect();
-        steps.sort_by(f64::total_cmp);
-        let usual = steps[steps.len() / 2];
-        steps[0] > 0.0 && self.mostly_steps(|step| (step - usual).abs() <= 0.51 * usual)
+    let signals: Vec<_> = (0..columns.len()).filter(|&c| columns[c].role == Role::Signal).collect();
+    let held: Vec<_> = signals.iter().rev().take_while(|&&c| looks[c].is_held()).collect();
+    if (3..signals.len()).contains(&held.len()) {
+        held.into_iter().for_each(|&column| columns[column].role = Role::LeftOut);
     }
+}
 
-    fn role(&self, label: &str) -> Role {
-        let (rows, numbers) = (self.cells.len(), self.numbers.len());
-        match Named::of(label) {
-            Some(Named::Marker) if numbers < rows => Role::Notes,
-            Some(Named::Counter) if self.mostly_steps(|step| step >= 0.0) => Role::LeftOut,
-            // An occasional value must not turn the rows between into gaps.
-            _ if self.words > numbers || 10 * numbers < rows => Role::LeftOut,
-            _ => Role::Signal,
-        }
+/// A sensor with a lower rate must not make gaps of the EEG's other rows.
+fn leave_out_sparse(columns: &mut [Column], looks: &[Look]) {
+    let signals: Vec<_> = (0..columns.len()).filter(|&c| columns[c].role == Role::Signal).collect();
+    let labels: Vec<_> = signals.iter().map(|&column| &columns[column].label).collect();
+    let eeg = eeg_channels(&labels).into_iter().map(|signal| looks[signals[signal]].numbers.len());
+    let Some(filled) = eeg.max() else { return };
+    for column in signals.into_iter().filter(|&column| looks[column].is_sparse(filled)) {
+        columns[column].role = Role::Sparse;
     }
 }
 
@@ -170,26 +201,32 @@ fn keep_openbci_channels(columns: &mut [Column], count: usize) {
 
 /// Numbers the signals that have no label, and says which columns are not signals.
 fn name_columns(columns: &mut [Column], warnings: &mut Vec<String>) -> Result<()> {
-    let (mut signals, mut left_out) = (0, Vec::new());
-    for (index, column) in columns.iter_mut().enumerate() {
+    let (mut signals, mut others, mut sparse) = (0, Vec::new(), Vec::new());
+    for (number, column) in (1..).zip(columns) {
         signals += usize::from(column.role == Role::Signal);
-        match (column.role, column.label.is_empty()) {
-            (Role::Signal, true) => column.label = format!("ch{signals}"),
-            (Role::Timing, true) => warnings.push(format!(
-                "column {} has no label and rises evenly, so it is taken to time the rows",
-                index + 1
-            )),
-            (Role::LeftOut, true) => left_out.push(format!("column {}", index + 1)),
-            (Role::LeftOut, false) => left_out.push(format!("{:?}", column.label)),
+        let name = match column.label.is_empty() {
+            true => format!("column {number}"),
+            false => format!("{:?}", column.label),
+        };
+        match column.role {
+            Role::Signal if column.label.is_empty() => column.label = format!("ch{signals}"),
+            Role::Timing | Role::Stamps if column.label.is_empty() => {
+                warnings.push(format!(
+                    "{name} has no label and rises, so it is taken to time the rows"
+                ));
+            }
+            Role::LeftOut => others.push(name),
+            Role::Sparse => sparse.push(name),
             _ => {}
         }
     }
     if signals == 0 {
         return Err(Error::new("none of its columns holds a signal"));
     }
-    if !left_out.is_empty() {
-        warnings
-            .push(format!("columns that are not signals are left out: {}", left_out.join(", ")));
+    for (which, names) in [("are not signals", others), ("are filled in only some rows", sparse)] {
+        if !names.is_empty() {
+            warnings.push(format!("columns that {which} are left out: {}", names.join(", ")));
+        }
     }
     Ok(())
 }

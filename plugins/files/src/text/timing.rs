@@ -13,6 +13,13 @@ const AGREEMENT: f64 = 0.01;
 const TELLING_STALLS: u64 = 10;
 /// Times without a unit that make a lower rate than this may well be milliseconds.
 const PLAUSIBLE_HZ: f64 = 32.0;
+/// Times that jitter come back to their course within this many rows.
+const CATCH_UP_ROWS: u64 = 512;
+/// A step back by more than this many rows that does not come back is no jitter.
+const JITTER_ROWS: f64 = 32.0;
+/// Times that allow one of these rates are taken to mean it.
+const COMMON_HZ: [f64; 12] =
+    [100.0, 125.0, 128.0, 200.0, 250.0, 256.0, 500.0, 512.0, 1000.0, 1024.0, 2000.0, 2048.0];
 
 /// From one timed row to the next.
 #[derive(Clone, Copy)]
@@ -55,14 +62,35 @@ impl Stalls {
     }
 }
 
+/// What the first steps showed an ordinary step to be.
+#[derive(Clone, Copy)]
+struct Norm {
+    ticks: f64,
+    /// A longer step than this skips samples.
+    jump_ticks: f64,
+}
+
+/// Jumps that later times may yet take back.
+struct Excursion {
+    /// Its first among the jumps.
+    first_jump: usize,
+    /// How far the times are from where they would be without it.
+    ticks: f64,
+    until_row: u64,
+}
+
 /// Follows the timing column through the file.
 pub struct Timing {
     ticks: Ticks,
     last: Option<(u64, f64)>,
     studied: Vec<Step>,
-    /// A longer step than this skips samples. Unknown until the first steps are studied.
-    jump_ticks: Option<f64>,
+    /// Unknown until the first steps are studied.
+    norm: Option<Norm>,
+    /// Forward or back.
     jumps: Vec<Step>,
+    excursion: Option<Excursion>,
+    /// The jumps that were jitter.
+    jitters: u64,
     /// The sums of the ordinary steps, and the shortest and longest of them.
     rows: u64,
     span: f64,
@@ -76,8 +104,11 @@ impl Timing {
             ticks,
             last: None,
             studied: Vec::new(),
-            jump_ticks: matches!(ticks, Ticks::Counter { .. }).then_some(1.5),
+            norm: matches!(ticks, Ticks::Counter { .. })
+                .then_some(Norm { ticks: 1.0, jump_ticks: 1.5 }),
             jumps: Vec::new(),
+            excursion: None,
+            jitters: 0,
             rows: 0,
             span: 0.0,
             extremes: (f64::INFINITY, f64::NEG_INFINITY),
@@ -94,8 +125,8 @@ impl Timing {
             Ticks::Counter { .. } => step.ticks = step.ticks.max(1.0),
             _ => {}
         }
-        if let Some(jump_ticks) = self.jump_ticks {
-            return self.judge(step, jump_ticks);
+        if let Some(norm) = self.norm {
+            return self.judge(step, norm);
         }
         self.studied.push(step);
         if self.studied.len() == STUDIED_STEPS { self.settle() } else { Ok(()) }
@@ -104,8 +135,18 @@ impl Timing {
     /// Judges what is left, and the jumps that came before the rounding of the times showed.
     pub fn finish(&mut self) -> Result<()> {
         self.settle()?;
+        let jitter_ticks = self.norm.map_or(0.0, |norm| JITTER_ROWS * norm.ticks);
         for jump in std::mem::take(&mut self.jumps) {
-            if self.is_rounding(&jump) { self.count(jump) } else { self.jumps.push(jump) }
+            if jump.ticks < -jitter_ticks {
+                return Err(Error::new(format!("line {}: the time runs backwards", jump.line)));
+            } else if jump.ticks < 0.0 {
+                self.jitters += 1;
+                self.count(jump);
+            } else if self.is_rounding(&jump) {
+                self.count(jump);
+            } else {
+                self.jumps.push(jump);
+            }
         }
         Ok(())
     }
@@ -134,26 +175,52 @@ impl Timing {
         let is_steady = median > 0.0 && odd <= (sizes.len() / 50).max(2);
         let high = sizes[sizes.len() - 1 - sizes.len() / 1000];
         let jump_ticks = if is_steady { 1.6 * median } else { 3.0 * high };
-        self.jump_ticks = Some(jump_ticks);
-        std::mem::take(&mut self.studied)
-            .into_iter()
-            .try_for_each(|step| self.judge(step, jump_ticks))
+        sizes.retain(|size| (-jump_ticks / 2.0..=jump_ticks).contains(size));
+        let norm =
+            Norm { ticks: sizes.iter().sum::<f64>() / sizes.len().max(1) as f64, jump_ticks };
+        self.norm = Some(norm);
+        std::mem::take(&mut self.studied).into_iter().try_for_each(|step| self.judge(step, norm))
     }
 
-    fn judge(&mut self, step: Step, jump_ticks: f64) -> Result<()> {
-        if step.per_row() < -jump_ticks / 2.0 {
-            return Err(Error::new(format!("line {}: the time runs backwards", step.line)));
-        }
-        let is_ordinary = step.per_row() <= jump_ticks || self.is_rounding(&step);
+    fn judge(&mut self, step: Step, norm: Norm) -> Result<()> {
+        let is_ordinary = step.per_row() >= -norm.jump_ticks / 2.0
+            && (step.per_row() <= norm.jump_ticks || self.is_rounding(&step));
         self.stalls.note(&step);
         if is_ordinary {
             self.count(step);
         } else if self.jumps.len() < limits::SEGMENTS {
+            let (first_jump, until_row) = (self.jumps.len(), step.row + CATCH_UP_ROWS);
+            self.excursion.get_or_insert(Excursion { first_jump, ticks: 0.0, until_row });
             self.jumps.push(step);
         } else {
             return Err(Error::new(format!("the gaps are over the limit of {}", limits::SEGMENTS)));
         }
+        if !matches!(self.ticks, Ticks::Counter { .. }) {
+            self.follow_excursion(&step, norm);
+        }
         Ok(())
+    }
+
+    /// No sample was lost where the times come back to their course.
+    fn follow_excursion(&mut self, step: &Step, norm: Norm) {
+        let Some(mut excursion) = self.excursion.take() else { return };
+        let excess = step.ticks - step.rows as f64 * norm.ticks;
+        let is_returning = excess * excursion.ticks < 0.0 && excess.abs() > norm.ticks / 2.0;
+        excursion.ticks += excess;
+        if is_returning && excursion.ticks.abs() <= norm.jump_ticks / 3.0 {
+            for jump in self.jumps.split_off(excursion.first_jump) {
+                self.jitters += 1;
+                self.count(jump);
+            }
+        } else if step.row < excursion.until_row {
+            self.excursion = Some(excursion);
+        }
+    }
+
+    /// A warning, if the times strayed.
+    pub fn jitter(&self) -> Option<String> {
+        let count = self.jitters;
+        (count > 0).then(|| format!("times that jump and come back are jitter, not gaps: {count}"))
     }
 
     /// Rounded times tell the rate exactly only from their first change to their last.
@@ -176,22 +243,33 @@ impl Timing {
         ))
     }
 
-    /// The roundest rate that the times allow, given how coarsely they are written.
+    /// The rate that the times show.
     ///
     /// Times without a unit are seconds if that makes at least 2 Hz. Steps of 1 or 4 are more
     /// likely milliseconds, but that would be a guess.
     pub fn rate_hz(&self) -> Option<f64> {
-        let ticks_hz = self.ticks_hz();
-        let hz = match self.ticks {
-            Ticks::Counter { .. } => return None,
-            Ticks::Time(Some(unit_s)) => ticks_hz / unit_s,
-            Ticks::Time(None) => Some(ticks_hz).filter(|hz| *hz >= 2.0)?,
-            Ticks::Clock => ticks_hz,
-        };
+        match self.ticks {
+            Ticks::Counter { .. } => None,
+            Ticks::Time(Some(unit_s)) => self.rate_hz_in(unit_s),
+            Ticks::Time(None) => self.rate_hz_in(1.0).filter(|_| self.ticks_hz() >= 2.0),
+            Ticks::Clock => self.rate_hz_in(1.0),
+        }
+    }
+
+    /// The rate if times without a unit are milliseconds.
+    pub fn rate_hz_if_milliseconds(&self) -> Option<f64> {
+        self.rate_hz_in(1e-3).filter(|_| self.ticks == Ticks::Time(None))
+    }
+
+    /// The roundest rate that the times allow, given how coarsely they are written.
+    fn rate_hz_in(&self, unit_s: f64) -> Option<f64> {
+        let hz = self.ticks_hz() / unit_s;
         let doubt = (self.jumps.len() + 1) as f64 * (self.extremes.1 - self.extremes.0) / self.span;
+        let is_close = |round: &f64| (round / hz - 1.0).abs() <= doubt.max(1e-9);
+        let common = COMMON_HZ.into_iter().filter(|common| (common / hz - 1.0).abs() <= AGREEMENT);
         let rounded = (0..9).map(|digits| (hz * 10f64.powi(digits)).round() / 10f64.powi(digits));
-        let mut close = rounded.filter(|round| (round / hz - 1.0).abs() <= doubt.max(1e-9));
-        Some(close.next().unwrap_or(hz)).filter(|hz| hz.is_normal() && *hz > 0.0)
+        Some(common.chain(rounded).find(is_close).unwrap_or(hz))
+            .filter(|hz| hz.is_normal() && *hz > 0.0)
     }
 
     /// Each row that has lost samples before it, with their number.
@@ -209,12 +287,9 @@ pub fn choose_rate_hz(
     measured: Option<f64>,
     given: Option<f64>,
     warnings: &mut Vec<String>,
-) -> Result<f64> {
+) -> Option<f64> {
     let agrees = |a: f64, b: f64| (a / b - 1.0).abs() <= AGREEMENT;
-    let hz = stated.or(given).or(measured).ok_or_else(|| {
-        Error::new("the file does not state its sampling rate, so it needs `rate_hz`")
-            .help("pass it, as in `--set rate_hz=256`")
-    })?;
+    let hz = stated.or(given).or(measured)?;
     if let Some(given) = given.filter(|&given| given != hz) {
         warnings.push(format!("the file's own rate of {hz} Hz is used, not `rate_hz` of {given}"));
     }
@@ -222,5 +297,5 @@ pub fn choose_rate_hz(
         let whose = if stated.is_some() { "the stated" } else { "`rate_hz` of" };
         warnings.push(format!("{whose} {hz} Hz is used, but the times show {measured} Hz"));
     }
-    Ok(hz)
+    Some(hz)
 }

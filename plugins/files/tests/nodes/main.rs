@@ -1,8 +1,10 @@
 //! The file nodes in the SDK's harness.
 
 mod event_log;
+mod overwritten;
 mod recorder;
 mod text;
+mod text_devices;
 mod text_properties;
 
 use std::path::Path;

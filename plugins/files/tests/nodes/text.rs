@@ -14,19 +14,19 @@ pub fn open(bytes: impl AsRef<[u8]>, params: Value) -> Result<Harness> {
 }
 
 #[track_caller]
-fn read(bytes: impl AsRef<[u8]>) -> Harness {
+pub fn read(bytes: impl AsRef<[u8]>) -> Harness {
     open(bytes, json!({"rate_hz": 250})).unwrap()
 }
 
-fn refusal(text: &str) -> String {
+pub fn refusal(text: &str) -> String {
     open(text, json!({"rate_hz": 250})).err().expect(text).to_string()
 }
 
-fn labels(source: &Harness) -> Vec<&str> {
+pub fn labels(source: &Harness) -> Vec<&str> {
     source.output("signal").spec.labels().collect()
 }
 
-fn gaps(source: &Harness) -> Vec<(u64, u64)> {
+pub fn gaps(source: &Harness) -> Vec<(u64, u64)> {
     source.output("signal").gaps.iter().map(|(steps, _)| (steps.start, steps.end)).collect()
 }
 
@@ -35,7 +35,7 @@ fn rate_hz(text: &str) -> f64 {
 }
 
 /// A table with a row for each number.
-fn table(header: &str, rows: Range<i32>, row: impl Fn(i32) -> String) -> String {
+pub fn table(header: &str, rows: Range<i32>, row: impl Fn(i32) -> String) -> String {
     rows.fold(header.to_owned(), |text, index| text + &row(index) + "\n")
 }
 

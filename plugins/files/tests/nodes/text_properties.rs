@@ -2,8 +2,10 @@
 
 use proptest::collection::vec;
 use proptest::prelude::*;
-use proptest::sample::select;
+use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
+use saltus_files::summary::Summary;
+use saltus_files::text::Hints;
 use saltus_sdk::serde_json::json;
 
 use crate::text::open;
@@ -23,6 +25,26 @@ const PIECES: [&str; 24] = [
     "0", "1", "255", "1e308", "-", ".", ",", ";", "\t", " ", "\n", "\n", "\n", "\r", "\"", "#",
     "time", "index", "event", "fs=", "12:00:00", "nan", "я", "(ms)",
 ];
+
+/// A sound table of each way of timing rows.
+fn sound_tables() -> Vec<String> {
+    let rows = |header, row: fn(i32) -> String| crate::text::table(header, 0..300, row);
+    vec![
+        rows("time_ms;Cz;event\n", |n| {
+            format!("{};{},5;{}", 4 * n, n % 7, ["", "go"][n as usize / 299])
+        }),
+        rows("%Sample Rate = 250 Hz\nindex,Cz,Timestamp\n", |n| {
+            format!("{},{}.5,{}", n % 256, n % 7, 1.7e9 + f64::from(n) / 250.0)
+        }),
+        rows("when,Cz,O1,Elements\n", |n| {
+            let cells = if n % 50 == 9 { ",,blink" } else { "1.5,2" };
+            format!("2024-03-05 10:00:{:06.3},{cells}", f64::from(n / 4) / 25.0)
+        }),
+        rows("", |n| {
+            format!("{} 1.5 {}{}", n % 256, n % 7, if n % 10 == 0 { " 1 2 3" } else { "" })
+        }),
+    ]
+}
 
 proptest! {
     #![proptest_config(ProptestConfig {
@@ -51,6 +73,27 @@ proptest! {
         let expected: Vec<_> = rows.iter().flatten().map(|v| value(v) as f32).collect();
         prop_assert_eq!(&source.output("signal").values, &expected);
         prop_assert_eq!(source.output("signal").spec.labels().collect::<Vec<_>>(), labels);
+    }
+
+    #[test]
+    fn a_damaged_or_cut_table_is_read_or_refused_without_a_panic(
+        mut text in select(sound_tables()),
+        damage in vec((any::<Index>(), 0..12_usize, select(&PIECES[..])), 1..5),
+        cut in any::<Option<Index>>(),
+    ) {
+        for (place, length, piece) in damage {
+            let first = text.floor_char_boundary(place.index(text.len()));
+            text.replace_range(first..text.floor_char_boundary(first + length), piece);
+        }
+        let bytes = &text.as_bytes()[..cut.map_or(text.len(), |cut| cut.index(text.len()))];
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("a"), bytes).unwrap();
+        // The harness would fill a gap of years with values, so the summary reads the table.
+        let hints = Hints { rate_hz: Some(250.0), delimiter: None };
+        if let Ok(summary) = Summary::of(&folder.path().join("a"), hints) {
+            prop_assert!(summary.signals.iter().all(|signal| signal.samples <= 305));
+            prop_assert!(summary.segments.windows(2).all(|s| s[0].0 + s[0].1 < s[1].0));
+        }
     }
 
     #[test]
