@@ -63,18 +63,20 @@ pub(crate) fn long_date(date: Date) -> String {
     format!("{:02}-{}-{:04}", date.day(), MONTHS[date.month() as usize - 1], date.year())
 }
 
-/// The `Startdate` word, the date field and the time field. A year that two digits cannot state
-/// is withheld, because other readers refuse it or take another century.
+/// The `Startdate` word, the date field and the time field. A date before 1985 is withheld, because
+/// other readers refuse it or take another century. After 2084 the short year is the letters `yy`.
 pub(crate) fn spell(start: Option<DateTime>) -> [String; 3] {
-    let is_known = |date: &Date| {
-        (FIRST_YEAR..FIRST_YEAR + 100).contains(&date.year()) && *date != UNKNOWN_START.date()
-    };
+    let is_known = |date: &Date| *date > UNKNOWN_START.date();
     let known = start.map(DateTime::date).filter(is_known);
     let date = known.unwrap_or(UNKNOWN_START.date());
     let time = start.unwrap_or(UNKNOWN_START);
+    let year = match date.year() {
+        year if year < FIRST_YEAR + 100 => format!("{:02}", year % 100),
+        _ => "yy".into(),
+    };
     [
         known.map_or("X".into(), long_date),
-        format!("{:02}.{:02}.{:02}", date.day(), date.month(), date.year() % 100),
+        format!("{:02}.{:02}.{year}", date.day(), date.month()),
         format!("{:02}.{:02}.{:02}", time.hour(), time.minute(), time.second()),
     ]
 }
@@ -97,6 +99,14 @@ mod tests {
     fn startdate_gives_the_century() {
         assert_eq!(start("13.07.79", "Startdate 13-JUL-1979 X X X").unwrap(), "1979-07-13");
         assert_eq!(start("13.07.yy", "Startdate 13-Jul-2091 X X X").unwrap(), "2091-07-13");
+    }
+
+    #[test]
+    fn a_year_after_2084_is_written_as_yy_with_the_whole_date_beside_it() {
+        let spelt = |start: &str| spell(start.parse().ok())[..2].join(" ");
+        assert_eq!(spelt("2084-12-31T10:00"), "31-DEC-2084 31.12.84");
+        assert_eq!(spelt("2150-07-13T10:00"), "13-JUL-2150 13.07.yy");
+        assert_eq!(spelt("1925-07-13T10:00"), "X 01.01.85");
     }
 
     #[test]

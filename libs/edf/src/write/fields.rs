@@ -1,15 +1,23 @@
 //! Spells a header strictly enough for EDFlib, the least forgiving reader.
 
+use std::io::Write;
+use std::ops::Range;
+
 use crate::annotation::push_seconds;
 use crate::calibration::spell;
 use crate::charset::{label_to_ascii, to_ascii};
 use crate::{Calibration, Format, HEADER_BLOCK_BYTES, Header, SIGNAL_FIELD_WIDTHS, Signal, start};
 
 /// Where the record count lies, to be patched as records are appended.
-pub(super) const RECORD_COUNT_OFFSET: u64 = 236;
+pub(super) const RECORD_COUNT: Range<usize> = 236..244;
 
-pub(super) fn record_count(records: u64) -> String {
-    format!("{records:<8}")
+pub(super) fn record_count(records: u64) -> [u8; 8] {
+    let mut field = [b' '; 8];
+    // -1 is the format's word for a count that it cannot state.
+    if write!(&mut field[..], "{records}").is_err() {
+        field = *b"-1      ";
+    }
+    field
 }
 
 /// The header of a continuous EDF+ or BDF+ file whose last signal holds the annotations.
@@ -43,7 +51,7 @@ pub(super) fn encode(header: &Header, annotation_bytes: usize, records: u64) -> 
     push(&time, 8);
     push(&((rows.len() + 1) * HEADER_BLOCK_BYTES).to_string(), 8);
     push(&format!("{}+C", format.name()), 44);
-    push(&record_count(records), 8);
+    push(&String::from_utf8_lossy(&record_count(records)), 8);
     push(&String::from_utf8_lossy(&duration), 8);
     push(&rows.len().to_string(), 4);
     for (column, width) in SIGNAL_FIELD_WIDTHS.into_iter().enumerate() {

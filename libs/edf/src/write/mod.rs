@@ -4,6 +4,7 @@ mod disk;
 mod fields;
 mod quantiser;
 mod record_shape;
+mod rescue;
 mod rewrite;
 
 use std::collections::VecDeque;
@@ -83,6 +84,9 @@ pub struct Writer {
     syncer: Option<Syncer>,
     #[serde(skip)]
     stamp: Vec<u8>,
+    /// The header's first block, once it has been needed.
+    #[serde(skip)]
+    head: Vec<u8>,
 }
 
 /// The clone opens the file for itself when it needs to.
@@ -137,11 +141,27 @@ impl Writer {
             file: None,
             syncer: None,
             stamp: Vec::new(),
+            head: Vec::new(),
         }
     }
 
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// Names a file that does not exist yet, or tells where the file has been moved to.
+    pub fn set_path(&mut self, path: &Path) {
+        self.path = path.into();
+    }
+
+    /// The file, while it is open.
+    pub fn file(&self) -> Option<&File> {
+        self.file.as_ref()
+    }
+
+    /// Whether the file has been made.
+    pub fn is_begun(&self) -> bool {
+        self.stored_bytes > 0
     }
 
     /// The header, with the limits as they are written.
@@ -153,9 +173,34 @@ impl Writer {
         self.records
     }
 
+    /// How many records have reached the file.
+    pub fn stored_records(&self) -> u64 {
+        self.stored_bytes.saturating_sub(self.plan.offset_of(0)) / self.plan.record_bytes() as u64
+    }
+
+    /// The first of the records that are still in memory.
+    pub fn first_held(&self) -> u64 {
+        self.records - (self.unsettled.len() / self.plan.record_bytes()) as u64
+    }
+
+    /// The size of the records and annotations that are in memory.
+    pub fn held_bytes(&self) -> usize {
+        self.unsettled.len() + self.waiting.iter().map(Vec::len).sum::<usize>()
+    }
+
+    /// Whether enough records are in memory to be worth a flush.
+    pub fn has_batch(&self) -> bool {
+        self.unsettled.len() >= BATCH_BYTES
+    }
+
     /// The length of the file once it is flushed.
     pub fn bytes(&self) -> u64 {
         self.plan.offset_of(self.records)
+    }
+
+    /// The length of the file with one record.
+    pub fn least_bytes(&self) -> u64 {
+        self.plan.offset_of(1)
     }
 
     /// How many samples lay beyond what the format can store, and were clipped.
@@ -166,9 +211,15 @@ impl Writer {
     /// Adds one record of physical values, a row for each instant. NaN, and any rows short of a
     /// whole record, are stored as the value nearest zero.
     pub fn push_record(&mut self, rows: &[f32]) -> io::Result<()> {
+        self.hold_record(rows);
+        if self.has_batch() { self.flush(&[]) } else { Ok(()) }
+    }
+
+    /// Like [`push_record`](Self::push_record), but the record stays in memory until a flush.
+    pub fn hold_record(&mut self, rows: &[f32]) {
         let begin = self.unsettled.len();
         self.unsettled.resize(begin + self.plan.record_bytes(), 0);
-        let Header { format, signals, record_ns, .. } = &self.plan.header;
+        let Header { format, signals, .. } = &self.plan.header;
         let mut rest = &mut self.unsettled[begin..];
         for (column, signal) in signals.iter().enumerate() {
             let place;
@@ -180,13 +231,19 @@ impl Writer {
             let missing = place.get_mut(given_bytes..).unwrap_or_default();
             quantiser.store(*format, std::iter::repeat(f64::NAN), missing);
         }
+        self.stamp_record();
+    }
+
+    /// Counts the record whose samples were added last, and fills its annotation signal.
+    fn stamp_record(&mut self) {
+        let room = self.unsettled.len() - self.plan.annotation_bytes;
+        let signal = &mut self.unsettled[room..];
         self.stamp.clear();
-        let onset_ns = (self.records as i64).saturating_mul(*record_ns);
+        let onset_ns = (self.records as i64).saturating_mul(self.plan.header.record_ns);
         push_list(&mut self.stamp, onset_ns.saturating_add(self.plan.shift_ns()), None, "");
-        rest[..self.stamp.len()].copy_from_slice(&self.stamp);
-        take_lists(&mut self.waiting, rest);
+        signal[..self.stamp.len()].copy_from_slice(&self.stamp);
+        take_lists(&mut self.waiting, signal);
         self.records += 1;
-        if self.unsettled.len() >= BATCH_BYTES { self.flush(&[]) } else { Ok(()) }
     }
 
     /// Adds an annotation. It goes into the next record that has room.
@@ -198,7 +255,17 @@ impl Writer {
     ///
     /// `ongoing` are annotations whose end is not known yet. They stand in the last record only
     /// until the next flush, so that a crash leaves them in the file.
+    ///
+    /// After an error the file has whole records, and the next flush writes the rest.
     pub fn flush(&mut self, ongoing: &[Annotation]) -> io::Result<()> {
+        self.write(ongoing)?;
+        self.forget_stored();
+        Ok(())
+    }
+
+    /// Like [`flush`](Self::flush), but the records also stay in memory, in case they have to go
+    /// to another file after all.
+    pub fn write(&mut self, ongoing: &[Annotation]) -> io::Result<()> {
         if self.records == 0 {
             return Ok(());
         }
@@ -209,9 +276,14 @@ impl Writer {
         take_lists(&mut lists, &mut self.unsettled[room..]);
         let outcome = self.store();
         self.unsettled[lasting..].fill(0);
-        outcome?;
-        self.unsettled.drain(..self.unsettled.len() - self.plan.record_bytes());
-        Ok(())
+        outcome
+    }
+
+    /// Frees the memory of the records that have reached the file.
+    pub fn forget_stored(&mut self) {
+        let count = self.stored_records().saturating_sub(self.first_held() + 1);
+        self.unsettled.drain(..count as usize * self.plan.record_bytes());
+        self.unsettled.shrink_to(4 * BATCH_BYTES.max(self.plan.record_bytes()));
     }
 
     /// Puts the file back if it has been deleted, and tells whether it had been.
@@ -227,7 +299,8 @@ impl Writer {
         if let (None, Some(file)) = (&self.syncer, &self.file) {
             self.syncer = Some(Syncer::start(file, &self.path)?);
         }
-        self.syncer.as_mut().map_or(Ok(()), Syncer::request)
+        let outcome = self.syncer.as_mut().map_or(Ok(()), Syncer::request);
+        outcome.inspect_err(|_| self.syncer = None)
     }
 
     /// Writes what is left. Annotations that found no room get it by a rewrite of the file, so
@@ -246,6 +319,11 @@ impl Writer {
     /// Writes what is left, every annotation included, and waits until the disk has it.
     pub fn close(mut self) -> io::Result<()> {
         self.restore()?;
+        self.finish()
+    }
+
+    /// Like [`close`](Self::close), but it can be tried again after an error.
+    pub fn finish(&mut self) -> io::Result<()> {
         self.complete()?;
         self.open()?.sync_data()?;
         disk::sync_name(&self.path);
@@ -281,19 +359,28 @@ impl Writer {
         }
         self.open()?;
         let Some(file) = &self.file else { return Ok(()) };
-        let offset = self.bytes() - self.unsettled.len() as u64;
-        let appended = write_at(file, offset, &self.unsettled);
+        let stored = self.stored_records();
+        // The last stored record may have taken more annotations.
+        let known = stored.saturating_sub(self.first_held() + 1);
+        let offset = self.plan.offset_of(self.first_held() + known);
+        let appended = write_at(file, offset, &self.unsettled[known as usize * record_bytes..]);
         let mut records = self.records;
         if appended.is_err() {
             // A full disk takes part of a record. Cutting that off needs no space.
             let data_bytes = file.metadata()?.len().saturating_sub(self.plan.offset_of(0));
-            records = data_bytes / record_bytes as u64;
+            records = records.min(data_bytes / record_bytes as u64);
+            if records < stored {
+                return appended;
+            }
             file.set_len(self.plan.offset_of(records))?;
         }
         self.stored_bytes = self.plan.offset_of(records);
-        let count = fields::record_count(records);
-        appended.and(write_at(file, fields::RECORD_COUNT_OFFSET, count.as_bytes()))
+        appended.and(write_count(file, records))
     }
+}
+
+fn write_count(file: &File, records: u64) -> io::Result<()> {
+    write_at(file, fields::RECORD_COUNT.start as u64, &fields::record_count(records))
 }
 
 /// Moves waiting lists to the free end of an annotation signal, in order. Lists too long for

@@ -1,7 +1,6 @@
 //! Holds the recent past, and gives the recorder only the stretches around events.
 
 use std::collections::VecDeque;
-use std::io;
 use std::ops::Range;
 
 use saltus_sdk::{Event, Phase, Time};
@@ -78,14 +77,14 @@ impl Excerpts {
         recorder: &mut Recorder,
         steps: Range<u64>,
         values: &[f32],
-    ) -> io::Result<()> {
+    ) {
         let now = steps.end;
         if !steps.is_empty() {
             self.held.push_back(Block { steps, values: values.into() });
         }
         self.keep_ongoing_until(now);
         while let Some(wanted) = self.wanted.front().cloned() {
-            let end = self.give(settings, recorder, wanted)?;
+            let end = self.give(settings, recorder, wanted);
             self.give_notes(settings, recorder);
             if end > now || self.open > 0 && self.wanted.len() == 1 {
                 break;
@@ -96,17 +95,11 @@ impl Excerpts {
         let oldest = now.saturating_sub(Self::hold_steps(settings));
         self.held.drain(..self.held.partition_point(|block| block.steps.end <= oldest));
         self.notes.retain(|note| note.end >= settings.spec.rate.time_of(oldest));
-        Ok(())
     }
 
     /// Gives the recorder what there is of `wanted`, and returns where the stretch will end. That
     /// is on a whole record, so that nothing waits in memory for the next event.
-    fn give(
-        &mut self,
-        settings: &Settings,
-        recorder: &mut Recorder,
-        wanted: Range<u64>,
-    ) -> io::Result<u64> {
+    fn give(&mut self, settings: &Settings, recorder: &mut Recorder, wanted: Range<u64>) -> u64 {
         let oldest = self.held.front().map_or(wanted.start, |block| block.steps.start);
         let start = wanted.start.max(oldest);
         if start > self.given.end || self.given.is_empty() {
@@ -124,11 +117,11 @@ impl Excerpts {
             self.given.end = steps.end;
             let place = |step: u64| (step - block.steps.start) as usize * width;
             match block.values.get(place(steps.start)..place(steps.end)) {
-                Some(values) => recorder.push(settings, steps.start, values)?,
-                None => recorder.skip(settings, steps)?,
+                Some(values) => recorder.push(settings, steps.start, values),
+                None => recorder.skip(settings, steps),
             }
         }
-        Ok(end)
+        end
     }
 
     fn give_notes(&mut self, settings: &Settings, recorder: &mut Recorder) {

@@ -1,22 +1,26 @@
 //! The `edf_sink` node.
 
 mod excerpts;
+mod extent;
+mod names;
 mod part;
+mod ranges;
 mod recorder;
 mod scale;
+mod series;
 mod settings;
+mod status;
 
-use std::io;
 use std::path::PathBuf;
 
-use saltus_edf::Draft;
+use saltus_edf::RecordShape;
 use saltus_sdk::OpenEvents;
 use saltus_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use excerpts::Excerpts;
 use recorder::Recorder;
-use settings::{Params, Settings};
+use settings::{Params, Settings, longest_shape};
 
 // MNE leaves stretches whose annotation starts with `BAD` out of its epochs and spectra.
 /// Marks samples that stand in for lost ones.
@@ -25,9 +29,18 @@ pub const GAP_TEXT: &str = "BAD_gap";
 pub const PADDING_TEXT: &str = "BAD_padding";
 /// Marks a stretch in which values that were NaN or infinite have been replaced.
 const INVALID_TEXT: &str = "BAD_invalid";
+/// Marks wild samples, which lie beyond the range of the main file.
+const CLIPPED_TEXT: &str = "BAD_clipped";
 
-/// How long after a failure the recorder tries a new file.
-const RETRY_S: f64 = 10.0;
+const PYEDFLIB_TEXT_BYTES: usize = 512;
+
+/// Something to tell the user.
+#[derive(Clone, Serialize, Deserialize)]
+enum News {
+    Failure(String),
+    Recovered,
+    Warning(String),
+}
 
 /// An annotation, in the run's time.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -52,15 +65,21 @@ impl Note {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct State {
     recorder: Recorder,
     excerpts: Excerpts,
     open: OpenEvents,
-    /// Set from a failure until a new file is on the disk: the step at which to try one.
+    /// Set in the state of release 0.1.0 while its fault goes on.
     retry_at: Option<u64>,
-    reported_files: usize,
+    /// Unset in the state of release 0.1.0, whose records are as long as they can be.
+    shape: Option<RecordShape>,
     has_told_of_bdf: bool,
-    has_warned_of_clipping: bool,
+    has_told_of_long_text: bool,
+    /// The figures as they were last reported.
+    reported_paths: Vec<PathBuf>,
+    reported_clipped: u64,
+    reported_lost: u64,
 }
 
 /// Records a signal and its events.
@@ -84,28 +103,41 @@ impl Node for EdfSink {
     }
 
     fn new(params: Params, setup: &mut Setup) -> Result<(Self, State)> {
-        let is_paced = setup.run().is_paced() || setup.run().live;
-        Ok((Self(Settings::new(params, setup.input("in")?.clone(), is_paced)?), State::default()))
+        setup.purpose(Purpose::Recorder);
+        setup.awaits("around", &params.around);
+        let settings = Settings::new(params, setup.input("in")?.clone(), setup.run())?;
+        settings.warnings().into_iter().for_each(|warning| setup.warn(warning));
+        let state = State { shape: Some(settings.shape), ..State::default() };
+        Ok((Self(settings), state))
     }
 
     fn start(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
-        // The file appears with its first record, but a folder that refuses it is known now.
-        if !io.resumed() {
-            self.settle(Draft::new(&self.0.params.path).map(drop), state, io);
+        self.0.shape = *state.shape.get_or_insert_with(|| longest_shape(&self.0.spec));
+        if state.retry_at.take().is_some() {
+            io.recovered(io.until());
         }
+        state.recorder.start(&self.0, io.until());
+        self.tell(state, io);
         Ok(())
     }
 
     fn process(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
-        let input = io.input("in");
-        let is_waiting = state.retry_at.is_some_and(|step| input.index() < step);
-        for event in io.events("events") {
-            self.take_event(event, state, is_waiting);
+        state.recorder.retry(&self.0, io.until());
+        io.events("events").into_iter().for_each(|event| self.take_event(event, state));
+        let (settings, input) = (&self.0, io.input("in"));
+        let State { recorder, excerpts, .. } = state;
+        let steps = input.index()..input.index() + input.len() as u64;
+        if !settings.params.around.is_empty() {
+            excerpts.push(settings, recorder, steps, input.values());
+        } else if input.gap().is_some() {
+            recorder.skip(settings, steps);
+        } else {
+            recorder.push(settings, steps.start, input.values());
         }
-        if !is_waiting {
-            let outcome = self.record(input, state, io);
-            self.settle(outcome, state, io);
+        if settings.is_paced {
+            recorder.flush(settings);
         }
+        self.tell(state, io);
         Ok(())
     }
 
@@ -114,27 +146,30 @@ impl Node for EdfSink {
     }
 
     fn finish(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
-        io.events("events").into_iter().for_each(|event| self.take_event(event, state, false));
+        io.events("events").into_iter().for_each(|event| self.take_event(event, state));
         for event in state.open.clone().end_all(io.until()) {
-            self.take_event(event, state, false);
+            self.take_event(event, state);
         }
         let State { recorder, excerpts, .. } = state;
         let end = self.0.spec.rate.steps_by(io.until());
-        let outcome = excerpts.push(&self.0, recorder, end..end, &[]);
-        let outcome = outcome.and_then(|()| recorder.finish(&self.0));
-        self.settle(outcome, state, io);
+        excerpts.push(&self.0, recorder, end..end, &[]);
+        recorder.finish(&self.0);
+        if recorder.lost_steps() > 0 {
+            let lost_s = self.0.spec.rate.time_of(recorder.lost_steps()).seconds();
+            io.warn(format!("the recording lacks {lost_s} s of signal that the disk refused"));
+        }
+        self.tell(state, io);
         Ok(())
     }
 
     fn suspend(&mut self, state: &mut State) -> Result<()> {
-        // A clone holds everything but the open files.
-        state.recorder = state.recorder.clone();
+        state.recorder.suspend(&self.0);
         Ok(())
     }
 }
 
 impl EdfSink {
-    fn take_event(&self, mut event: Event, state: &mut State, is_waiting: bool) {
+    fn take_event(&self, mut event: Event, state: &mut State) {
         let around = &self.0.params.around;
         if around.contains(&event.kind) {
             state.excerpts.want(&self.0, &event);
@@ -143,49 +178,37 @@ impl EdfSink {
         if event.kind == "gap" {
             return;
         }
+        if event.text("text").is_some_and(|text| text.len() > PYEDFLIB_TEXT_BYTES)
+            && !std::mem::replace(&mut state.has_told_of_long_text, true)
+        {
+            let text = format!(
+                "pyedflib cuts an annotation to {PYEDFLIB_TEXT_BYTES} bytes, and one is longer"
+            );
+            state.recorder.series.news.push(News::Warning(text));
+        }
         state.open.note(&mut event);
         state.recorder.ongoing = state.open.iter().map(Note::of).collect();
         match (event.phase, around.is_empty()) {
             (Phase::Began, _) => {}
-            _ if is_waiting => {}
             (_, true) => state.recorder.annotate(&self.0, Note::of(&event)),
             (_, false) => state.excerpts.annotate(Note::of(&event)),
         }
     }
 
-    fn record(&self, input: Input, state: &mut State, io: &mut Io) -> io::Result<()> {
-        let (settings, State { recorder, excerpts, retry_at, .. }) = (&self.0, state);
-        let steps = input.index()..input.index() + input.len() as u64;
-        if !settings.params.around.is_empty() {
-            excerpts.push(settings, recorder, steps, input.values())?;
-        } else if input.gap().is_some() {
-            recorder.skip(settings, steps)?;
-        } else {
-            recorder.push(settings, steps.start, input.values())?;
-        }
-        let is_flushed = (settings.is_paced || retry_at.is_some()) && recorder.flush(settings)?;
-        if is_flushed && retry_at.take().is_some() {
-            io.recovered(io.until());
-        }
-        Ok(())
-    }
-
-    /// Tells the user of a failure, of new files and of clipping. A failure does not end the node,
-    /// so that it keeps its state and records again once there is room.
-    fn settle(&self, outcome: io::Result<()>, state: &mut State, io: &mut Io) {
-        if let Err(error) = outcome {
-            state.recorder.abandon();
-            let step = self.0.spec.rate.steps_by(io.until()) + self.0.steps_in(RETRY_S);
-            if state.retry_at.replace(step).is_none() {
-                let path = self.0.params.path.display();
-                io.fail(
-                    format!("the recording has stopped: cannot write {path}: {error}"),
-                    io.until(),
-                );
+    /// Tells the user of failures, of new files, and of samples that were clipped or lost.
+    fn tell(&self, state: &mut State, io: &mut Io) {
+        let series = &mut state.recorder.series;
+        for news in series.news.drain(..) {
+            match news {
+                News::Failure(text) => io.fail(text, io.until()),
+                News::Recovered => io.recovered(io.until()),
+                News::Warning(text) => io.warn(text),
             }
         }
-        let files = &state.recorder.files;
-        if std::mem::replace(&mut state.reported_files, files.len()) != files.len() {
+        let files = series.files();
+        if files.len() != state.reported_paths.len() || files.last() != state.reported_paths.last()
+        {
+            state.reported_paths = files.into();
             let names: Vec<_> = files.iter().map(|path| path.display().to_string()).collect();
             io.report("files", names);
             let is_bdf = |path: &&PathBuf| path.extension().is_some_and(|e| e == "bdf");
@@ -196,14 +219,19 @@ impl EdfSink {
                 io.warn(format!("16 bits are coarse for this signal, so {fine} keeps it in 24"));
             }
         }
-        if std::mem::take(&mut state.recorder.has_restored) {
-            io.warn("the recording was deleted while it was being written, and has been put back");
-        }
-        if state.recorder.clipped() > 0 {
-            io.report("clipped_samples", state.recorder.clipped());
-            if !std::mem::replace(&mut state.has_warned_of_clipping, true) {
-                io.warn("samples beyond `range` are being clipped");
+        let clipped = series.clipped();
+        if clipped != state.reported_clipped {
+            io.report("clipped_samples", clipped);
+            if std::mem::replace(&mut state.reported_clipped, clipped) == 0 {
+                io.warn(match self.0.params.range {
+                    Some(_) => "samples beyond `range` are being clipped",
+                    None => "wild samples are being clipped, and marked BAD_clipped",
+                });
             }
+        }
+        let lost = state.recorder.lost_steps();
+        if std::mem::replace(&mut state.reported_lost, lost) != lost {
+            io.report("lost_s", self.0.spec.rate.time_of(lost).seconds());
         }
     }
 }

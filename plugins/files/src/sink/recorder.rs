@@ -1,57 +1,63 @@
-//! Turns a stream into records, and records into a series of files.
+//! Turns a stream into records and notes, and divides them among files.
 
-use std::io;
 use std::ops::Range;
-use std::path::PathBuf;
 
+use saltus_sdk::Time;
 use serde::{Deserialize, Serialize};
 
 use super::part::Part;
-use super::scale::{Extents, Scale};
+use super::ranges::{Change, Ranges};
+use super::series::Series;
 use super::settings::Settings;
-use super::{GAP_TEXT, INVALID_TEXT, Note, PADDING_TEXT};
+use super::{CLIPPED_TEXT, GAP_TEXT, INVALID_TEXT, News, Note, PADDING_TEXT};
 
-/// A recording in progress. After an error it must be [abandoned](Self::abandon).
+/// The most notes that wait for a file while samples are being lost.
+const MOST_EARLY_NOTES: usize = 100_000;
+
+/// A recording in progress.
 #[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Recorder {
-    /// Every file that was begun.
-    pub files: Vec<PathBuf>,
     /// The events that have begun and not ended; their `end` means nothing.
     pub ongoing: Vec<Note>,
-    /// Set when a file that was deleted while it was being written has been put back.
-    pub has_restored: bool,
-    part: Option<Part>,
-    last_number: u32,
+    #[serde(flatten)]
+    pub series: Series,
+    #[serde(flatten)]
+    ranges: Ranges,
     /// The step after the last one taken.
     next: u64,
     /// The steps of the record that is filling, with NaN for missing values.
     filling: Vec<f32>,
-    scales: Vec<Scale>,
-    /// Notes that came before the part's first record.
+    /// The record before that, if it waits for this one to show whether its last samples are wild.
+    doubtful: Vec<f32>,
+    /// Notes that came before the record that they belong to.
     early: Vec<Note>,
     gap: Option<Range<u64>>,
     /// Steps in which some value is NaN or infinite.
     invalid: Option<Range<u64>>,
-    clipped_before: u64,
+    /// Steps that came while nothing more could be held. They are filled once the disk is back.
+    refused: Option<Range<u64>>,
+    /// How many steps with values are in no file.
+    lost_steps: u64,
     has_news: bool,
-    #[serde(skip)]
-    extents: Extents,
 }
 
 impl Recorder {
-    pub fn clipped(&self) -> u64 {
-        self.clipped_before + self.part.as_ref().map_or(0, Part::clipped)
+    pub fn lost_steps(&self) -> u64 {
+        self.lost_steps
     }
 
     /// Takes whole steps from the step `first` on.
-    pub fn push(&mut self, settings: &Settings, first: u64, mut values: &[f32]) -> io::Result<()> {
-        if values.is_empty() {
-            return Ok(());
-        }
-        self.move_to(settings, first)?;
-        self.end_gap(settings);
+    pub fn push(&mut self, settings: &Settings, mut first: u64, mut values: &[f32]) {
         let width = settings.spec.width();
-        while !values.is_empty() {
+        let end = first + (values.len() / width.max(1)) as u64;
+        while first < end {
+            if self.refuses(settings, first..end) {
+                self.lost_steps += end - first;
+                return;
+            }
+            self.move_to(settings, first);
+            self.end_gap(settings);
             let taken;
             (taken, values) = values.split_at(values.len().min(self.room(settings) * width));
             self.filling.extend_from_slice(taken);
@@ -60,90 +66,128 @@ impl Recorder {
                 self.mark_invalid(settings, taken.len());
             }
             self.next += (taken.len() / width) as u64;
-            self.store_if_whole(settings)?;
+            first = self.next;
+            self.store_if_whole(settings);
         }
-        Ok(())
     }
 
     /// Takes steps without values.
-    pub fn skip(&mut self, settings: &Settings, steps: Range<u64>) -> io::Result<()> {
+    pub fn skip(&mut self, settings: &Settings, steps: Range<u64>) {
         let began = self.gap.as_ref().filter(|gap| gap.end == steps.start).map(|gap| gap.start);
         let began = began.unwrap_or(steps.start);
         let end = steps.end.min(began + settings.steps_in(settings.params.longest_fill_s));
-        if steps.start < end {
-            self.move_to(settings, steps.start)?;
-        }
-        while steps.start < end && self.next < end {
-            let count = (end - self.next).min(self.room(settings) as u64);
+        let mut first = steps.start;
+        while first < end {
+            if self.refuses(settings, first..steps.end) {
+                return;
+            }
+            self.move_to(settings, first);
+            let count = (end - first).min(self.room(settings) as u64);
             self.filling
                 .resize(self.filling.len() + count as usize * settings.spec.width(), f32::NAN);
             self.next += count;
+            first = self.next;
             self.gap = Some(began..self.next);
-            self.store_if_whole(settings)?;
+            self.store_if_whole(settings);
         }
-        if end < steps.end {
-            self.close(settings)?;
+        if end < steps.end && !self.refuses(settings, first..steps.end) {
+            self.close(settings);
             self.gap = Some(began..steps.end);
         }
-        Ok(())
+    }
+
+    /// Tells whether there is no room for these steps, and notes them if so.
+    fn refuses(&mut self, settings: &Settings, steps: Range<u64>) -> bool {
+        if let Some(refused) = &mut self.refused {
+            refused.end = steps.end;
+        } else if self.filling.is_empty() && self.series.is_full(settings) {
+            let from_s = settings.spec.rate.time_of(steps.start).seconds();
+            self.series.news.push(News::Failure(format!(
+                "the recording has stopped: the disk still fails and no more can be held, so the \
+                 samples from {from_s} s on are being lost"
+            )));
+            self.refused = Some(steps);
+        }
+        self.refused.is_some()
     }
 
     pub fn annotate(&mut self, settings: &Settings, note: Note) {
         self.has_news = true;
-        match &mut self.part {
-            Some(part) => part.annotate(settings, &note),
-            None => self.early.push(note),
+        match &mut self.series.part {
+            Some(part) if self.refused.is_none() => part.annotate(settings, &note),
+            _ if self.early.len() < MOST_EARLY_NOTES => self.early.push(note),
+            _ => {}
         }
     }
 
-    /// Puts what is new in the file, and tells whether there was any.
-    pub fn flush(&mut self, settings: &Settings) -> io::Result<bool> {
-        if !self.has_news || self.part.is_none() {
-            return Ok(false);
-        }
-        self.has_news = false;
-        let unfinished = self.unfinished(settings, self.first_filling(settings));
-        self.part.as_mut().map_or(Ok(()), |part| part.flush(settings, &unfinished))?;
-        Ok(true)
+    pub fn start(&mut self, settings: &Settings, now: Time) {
+        self.series.advance(now);
+        self.series.start(settings, &self.unfinished(settings));
     }
 
-    /// Pads the last record and closes the file. The next step starts another.
-    pub fn close(&mut self, settings: &Settings) -> io::Result<()> {
+    /// Tries a disk that has failed again, when that is due.
+    pub fn retry(&mut self, settings: &Settings, now: Time) {
+        if self.series.advance(now) {
+            self.series.store(settings, &self.unfinished(settings));
+        }
+        self.fill_refused(settings);
+    }
+
+    fn fill_refused(&mut self, settings: &Settings) {
+        if let Some(steps) = self.refused.take_if(|_| !self.series.is_failing()) {
+            self.skip(settings, steps);
+            self.release_notes(settings, Time(i64::MAX));
+        }
+    }
+
+    /// Puts what is new in the file.
+    pub fn flush(&mut self, settings: &Settings) {
+        if !self.series.is_failing() && std::mem::take(&mut self.has_news) {
+            self.series.store(settings, &self.unfinished(settings));
+        }
+    }
+
+    pub fn suspend(&mut self, settings: &Settings) {
+        self.series.suspend(settings, &self.unfinished(settings));
+    }
+
+    /// Pads the last record and ends the file. The next step starts another.
+    fn close(&mut self, settings: &Settings) {
         let padding = self.next..self.next + self.room(settings) as u64;
-        if !self.filling.is_empty() {
-            self.store(settings)?;
-            self.annotate(settings, span(settings, padding, PADDING_TEXT));
+        let is_padded = !self.filling.is_empty();
+        if is_padded {
+            self.store(settings);
         }
-        self.close_part(settings, self.next)?;
+        self.store_doubtful(settings);
+        if is_padded {
+            self.early.push(span(settings, padding, PADDING_TEXT));
+        }
+        self.release_notes(settings, Time(i64::MAX));
+        self.end_part(settings);
         (self.gap, self.invalid) = (None, None);
-        self.scales.clear();
-        Ok(())
+        self.ranges.clear();
+        self.flush(settings);
     }
 
     /// Closes the file. A run without samples leaves one record of padding, since other readers
     /// refuse a file that has none.
-    pub fn finish(&mut self, settings: &Settings) -> io::Result<()> {
-        if self.files.is_empty() && self.filling.is_empty() && settings.params.around.is_empty() {
+    pub fn finish(&mut self, settings: &Settings) {
+        if self.series.is_failing() {
+            self.series.store_last(settings, &self.unfinished(settings));
+            self.fill_refused(settings);
+        }
+        let has_samples = !(self.filling.is_empty() && self.doubtful.is_empty());
+        if self.series.is_empty() && !has_samples && settings.params.around.is_empty() {
             if settings.spec.width() > 0 {
                 self.early.push(span(settings, 0..settings.shape.samples as u64, PADDING_TEXT));
             }
-            self.observe(settings);
-            self.open_part(settings)?;
+            self.ranges.measure(settings, None, &[], &[]);
+            self.open_part(settings, self.next);
+            self.release_notes(settings, Time(i64::MAX));
         }
-        self.close(settings)
-    }
-
-    /// Lets go of a file that cannot be written. What it holds stays readable.
-    pub fn abandon(&mut self) {
-        self.clipped_before = self.clipped();
-        self.files.retain(|path| path.exists());
-        if self.part.take().is_some_and(|part| part.paths().all(|path| !path.exists())) {
-            self.last_number -= 1;
-        }
-        (self.gap, self.invalid) = (None, None);
-        self.filling.clear();
-        self.scales.clear();
-        self.early.clear();
+        self.close(settings);
+        self.series.store_last(settings, &[]);
+        self.lost_steps += self.series.unstored_records() * settings.shape.samples as u64;
     }
 
     /// The steps that the filling record lacks.
@@ -151,20 +195,16 @@ impl Recorder {
         settings.shape.samples - self.filling.len() / settings.spec.width().max(1)
     }
 
-    fn first_filling(&self, settings: &Settings) -> u64 {
-        self.next - (settings.shape.samples - self.room(settings)) as u64
-    }
-
-    fn move_to(&mut self, settings: &Settings, step: u64) -> io::Result<()> {
+    fn move_to(&mut self, settings: &Settings, step: u64) {
         if step != self.next {
-            self.close(settings)?;
+            self.close(settings);
             self.next = step;
         }
-        Ok(())
     }
 
     fn end_gap(&mut self, settings: &Settings) {
-        let is_filled = self.part.is_some() || !self.filling.is_empty();
+        let is_filled =
+            self.series.part.is_some() || !self.filling.is_empty() || !self.doubtful.is_empty();
         if let Some(gap) = self.gap.take().filter(|_| is_filled) {
             self.annotate(settings, span(settings, gap, GAP_TEXT));
         }
@@ -191,8 +231,10 @@ impl Recorder {
         }
     }
 
-    /// The notes that have no end yet, as far as the step `end`.
-    fn unfinished(&self, settings: &Settings, end: u64) -> Vec<Note> {
+    /// The notes that have no end yet, as far as the open part has records.
+    fn unfinished(&self, settings: &Settings) -> Vec<Note> {
+        let Some(part) = &self.series.part else { return Vec::new() };
+        let end = part.step_of(settings, part.records()).min(self.next);
         let spans = [(&self.gap, GAP_TEXT), (&self.invalid, INVALID_TEXT)].into_iter();
         let spans = spans.filter_map(|(steps, text)| Some(span(settings, steps.clone()?, text)));
         let end = settings.spec.rate.time_of(end);
@@ -201,74 +243,96 @@ impl Recorder {
         begun.map(|note| Note { end: note.end.min(end), ..note }).collect()
     }
 
-    fn store_if_whole(&mut self, settings: &Settings) -> io::Result<()> {
-        if self.room(settings) == 0 { self.store(settings) } else { Ok(()) }
-    }
-
-    fn observe(&mut self, settings: &Settings) {
-        if self.scales.is_empty() {
-            self.scales.extend(settings.spec.channels.iter().map(|c| Scale::new(c.calibration)));
-        }
-        let extents = self.extents.measure(&self.filling, settings.spec.width());
-        self.scales.iter_mut().zip(extents).for_each(|(scale, extent)| scale.observe(extent));
-    }
-
-    fn store(&mut self, settings: &Settings) -> io::Result<()> {
-        if let Some(part) = self.part.as_mut().filter(|_| settings.is_paced) {
-            self.has_restored |= part.restore()?;
-        }
-        let first = self.first_filling(settings);
-        let record_s = settings.shape.duration_ns as f64 / 1e9;
-        let is_full = |part: &Part| {
-            let most = settings.params.split_s.map(|seconds| (seconds / record_s).round().max(1.0));
-            most.is_some_and(|most| part.records() >= most as u64)
-        };
-        if self.part.as_ref().is_some_and(is_full) {
-            self.close_part(settings, first)?;
-            self.scales.clear();
-        }
-        self.observe(settings);
-        // A rewrite that fails has left the file as it was, and the next one can take the record.
-        let adapted = self.part.as_mut().map(|part| part.adapt(settings, &self.scales));
-        if !matches!(adapted, Some(Ok(true))) {
-            self.close_part(settings, first)?;
-            self.open_part(settings)?;
-        }
-        self.end_invalid_before(settings, self.next);
-        if let Some(part) = &mut self.part {
-            part.push_record(&self.filling)?;
-        }
-        self.list_files();
-        self.filling.clear();
-        self.has_news = true;
-        Ok(())
-    }
-
-    fn open_part(&mut self, settings: &Settings) -> io::Result<()> {
-        let first = self.first_filling(settings);
-        let mut part = Part::new(settings, self.last_number + 1, first, &self.scales)?;
-        self.early.drain(..).for_each(|note| part.annotate(settings, &note));
-        self.last_number = part.number;
-        self.part = Some(part);
-        self.list_files();
-        Ok(())
-    }
-
-    fn list_files(&mut self) {
-        for path in self.part.iter().flat_map(Part::paths) {
-            if !self.files.iter().rev().take(2).any(|listed| listed == path) {
-                self.files.push(path.into());
+    fn store_if_whole(&mut self, settings: &Settings) {
+        if self.room(settings) == 0 {
+            self.store(settings);
+            if self.series.has_batch() {
+                self.flush(settings);
             }
         }
     }
 
-    fn close_part(&mut self, settings: &Settings, end: u64) -> io::Result<()> {
-        let Some(mut part) = self.part.take() else { return Ok(()) };
-        self.unfinished(settings, end).iter().for_each(|note| part.annotate(settings, note));
-        self.clipped_before += part.clipped();
-        // Closing tries again, and tells of a failure.
-        self.has_restored |= part.restore().unwrap_or_default();
-        part.close()
+    /// Passes on the record that is filling.
+    fn store(&mut self, settings: &Settings) {
+        self.store_doubtful(settings);
+        let first = self.next - (settings.shape.samples - self.room(settings)) as u64;
+        let mut rows = std::mem::take(&mut self.filling);
+        let record_s = settings.shape.duration_ns as f64 / 1e9;
+        let most = settings.params.split_s.map(|seconds| (seconds / record_s).round().max(1.0));
+        if self.series.part.as_ref().zip(most).is_some_and(|(p, most)| p.records() >= most as u64) {
+            self.end_part(settings);
+            self.ranges.clear();
+        }
+        if self.ranges.measure(settings, self.series.part.as_ref(), &rows, &[]) {
+            self.doubtful.clone_from(&rows);
+        } else {
+            self.add_record(settings, first, &mut rows);
+        }
+        rows.clear();
+        self.filling = rows;
+    }
+
+    fn store_doubtful(&mut self, settings: &Settings) {
+        let mut rows = std::mem::take(&mut self.doubtful);
+        if !rows.is_empty() {
+            let steps = (rows.len() + self.filling.len()) / settings.spec.width();
+            self.ranges.measure(settings, self.series.part.as_ref(), &rows, &self.filling);
+            self.add_record(settings, self.next - steps as u64, &mut rows);
+        }
+    }
+
+    /// Adds the record that was measured last to a file whose ranges suit it.
+    fn add_record(&mut self, settings: &Settings, first: u64, rows: &mut [f32]) {
+        self.ranges.observe();
+        let goes_on = match self.series.part.as_ref().map(|p| self.ranges.change(settings, p)) {
+            Some(Change::None) => true,
+            Some(Change::Rewrite(rewrite)) => {
+                let ongoing = self.unfinished(settings);
+                self.series.rewrite(settings, &rewrite, &ongoing) || rewrite.is_optional
+            }
+            Some(Change::NewFile) | None => false,
+        };
+        if !goes_on {
+            self.end_part(settings);
+            self.open_part(settings, first);
+        }
+        self.end_invalid_before(settings, self.next);
+        let end = first + settings.shape.samples as u64;
+        self.release_notes(settings, settings.spec.rate.time_of(end));
+        let Some(part) = &mut self.series.part else {
+            self.lost_steps += (rows.len() / settings.spec.width()) as u64;
+            return;
+        };
+        let clipped = self.ranges.clipped_steps(settings, part, rows);
+        for run in clipped.chunk_by(|a, b| b - a <= 1) {
+            let steps = first + run[0] as u64..first + run[run.len() - 1] as u64 + 1;
+            part.annotate(settings, &span(settings, steps, CLIPPED_TEXT));
+        }
+        part.hold_record(settings, rows);
+        self.has_news = true;
+    }
+
+    /// Gives the open part the early notes that begin before `end`.
+    fn release_notes(&mut self, settings: &Settings, end: Time) {
+        if let Some(part) = &mut self.series.part {
+            let begun = self.early.extract_if(.., |note| note.onset < end);
+            begun.for_each(|note| part.annotate(settings, &note));
+        }
+    }
+
+    fn open_part(&mut self, settings: &Settings, first: u64) {
+        match Part::new(settings, first, self.ranges.for_new_part(settings)) {
+            Ok(part) => self.series.part = Some(part),
+            Err(error) => self.series.fail(settings, &error),
+        }
+    }
+
+    fn end_part(&mut self, settings: &Settings) {
+        for note in self.unfinished(settings) {
+            self.series.part.iter_mut().for_each(|part| part.annotate(settings, &note));
+        }
+        self.has_news |= self.series.part.is_some();
+        self.series.end_part();
     }
 }
 

@@ -1,70 +1,31 @@
-//! Chooses each channel's range in the file, so that no sample is clipped or flattened.
+//! Chooses one channel's range in a file.
 
 use saltus_edf::{Calibration, Format};
 use serde::{Deserialize, Serialize};
 
-/// A first range is this many times the first record's swing: about ±2 mV for ordinary EEG.
-const FIRST_HEADROOM: f64 = 32.0;
-/// The same in 24 bits: 16 times the room, and still 16 times the resolution.
-const FIRST_BDF_HEADROOM: f64 = 512.0;
-/// A range that proves too narrow becomes this many times the swing seen so far.
-const LATER_HEADROOM: f64 = 4.0;
-/// Steps are too coarse if a record's usual swing is fewer of them than this.
-const STEPS_PER_SWING: f64 = 64.0;
+use super::extent::Extent;
+use super::settings::Settings;
 
-fn first_headroom(format: Format) -> f64 {
-    if format == Format::Bdf { FIRST_BDF_HEADROOM } else { FIRST_HEADROOM }
-}
+/// A range is this many times a record's usual swing: about ±6 mV for ordinary EEG.
+const HEADROOM: f64 = 128.0;
+/// The same for a signal far from zero that comes from a file, whose range can still be widened.
+const OFFSET_HEADROOM: f64 = 32.0;
+/// In 24 bits: 16 times the room, and still 16 times the resolution.
+const BDF_HEADROOM: f64 = 16.0 * HEADROOM;
+/// A range is also this many times the swing of all that was seen.
+const SEEN_HEADROOM: f64 = 4.0;
+/// The same in a live run, where a range that proves too narrow costs a new file.
+const LIVE_SEEN_HEADROOM: f64 = 16.0;
+/// Steps are coarse if a record's usual swing is fewer of them than this.
+const COARSE_STEPS: f64 = 64.0;
+/// Steps flatten a record whose swing is fewer of them than this.
+const FLATTENING_STEPS: f64 = 16.0;
+/// A record with this many times the usual swing is an artifact, and does not count towards it.
+const ARTIFACT_SWINGS: f64 = 32.0;
+/// The usual swing is known after this many records that are not flat.
+const RECORDS_TO_KNOW: u64 = 10;
 
-/// The lowest and highest of some values; the wrong way round if there are none.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Extent {
-    pub low: f32,
-    pub high: f32,
-}
-
-impl Extent {
-    pub const NONE: Self = Self { low: f32::MAX, high: f32::MIN };
-
-    /// Half the distance between the ends.
-    fn swing(self) -> f64 {
-        ((f64::from(self.high) - f64::from(self.low)) / 2.0).max(0.0)
-    }
-
-    fn middle(self) -> f64 {
-        f64::from(self.low).midpoint(f64::from(self.high))
-    }
-}
-
-/// Measures each column of a record, passing over NaN.
-#[derive(Clone, Debug, Default)]
-pub struct Extents {
-    lows: Vec<f32>,
-    highs: Vec<f32>,
-}
-
-impl Extents {
-    pub fn measure(&mut self, rows: &[f32], width: usize) -> impl Iterator<Item = Extent> {
-        // Many rows side by side make a loop long enough to vectorise well.
-        let lanes = width.max(1) * 8;
-        self.lows.clear();
-        self.lows.resize(lanes, Extent::NONE.low);
-        self.highs.clear();
-        self.highs.resize(lanes, Extent::NONE.high);
-        for values in rows.chunks(lanes) {
-            for ((low, high), &value) in self.lows.iter_mut().zip(&mut self.highs).zip(values) {
-                *low = if value < *low { value } else { *low };
-                *high = if value > *high { value } else { *high };
-            }
-        }
-        (0..width).map(move |column| Extent {
-            low: self.lows[column..].iter().step_by(width).fold(f32::MAX, |a, b| a.min(*b)),
-            high: self.highs[column..].iter().step_by(width).fold(f32::MIN, |a, b| a.max(*b)),
-        })
-    }
-}
-
-/// What is known of one channel's values.
+/// What is known of one channel's values, without its wild samples.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Scale {
     /// The converter's calibration, if the samples still have it.
@@ -73,7 +34,7 @@ pub struct Scale {
     latest: Extent,
     /// The sum of the swings of the records before the latest that were not flat, and their number.
     swings: (f64, u64),
-    /// Whether the latest record is the first in which the channel is not flat.
+    /// Whether the latest record is the first with a value other than zero.
     has_woken: bool,
 }
 
@@ -96,14 +57,35 @@ impl Scale {
 
     /// Takes note of a record.
     pub fn observe(&mut self, extent: Extent) {
-        if self.latest.swing() > 0.0 {
-            self.swings = (self.swings.0 + self.latest.swing(), self.swings.1 + 1);
+        let swing = self.latest.swing();
+        if swing > 0.0 && swing <= ARTIFACT_SWINGS * self.usual_swing() {
+            self.swings = (self.swings.0 + swing, self.swings.1 + 1);
         }
-        let was_flat = self.seen.swing() == 0.0;
-        self.seen.low = self.seen.low.min(extent.low);
-        self.seen.high = self.seen.high.max(extent.high);
-        self.has_woken = was_flat && self.seen.swing() > 0.0;
+        let was_blank = self.seen.is_blank();
+        self.seen = self.seen.union(extent);
+        self.has_woken = was_blank && !self.seen.is_blank();
         self.latest = extent;
+        self.source.take_if(|source| is_finer_than(extent, source));
+    }
+
+    /// Forgets the values before the latest record, for a new file.
+    pub fn forget_past(&mut self) {
+        self.seen = self.latest;
+        if self.swings.1 < RECORDS_TO_KNOW {
+            self.swings = (0.0, 0);
+        }
+    }
+
+    /// Whether all that is stored of the channel is zero or missing, and can take another range
+    /// without being rounded.
+    pub fn has_woken(&self) -> bool {
+        self.has_woken
+    }
+
+    /// A record's usual swing; 0 while the channel is flat.
+    pub fn usual_swing(&self) -> f64 {
+        let (sum, count) = self.swings;
+        if count == 0 { self.latest.swing() } else { sum / count as f64 }
     }
 
     /// The source's own steps, if `format` has that many. Unsigned ones are moved to fit.
@@ -120,20 +102,43 @@ impl Scale {
         moved.fits(format).then(|| moved.as_written())
     }
 
-    fn is_held_by(&self, calibration: &Calibration, format: Format) -> bool {
-        let (low, high) = calibration.reach(format);
-        low <= f64::from(self.seen.low) && f64::from(self.seen.high) <= high
+    pub fn is_held_by(&self, calibration: &Calibration, format: Format) -> bool {
+        self.seen.is_within(calibration.reach(format))
     }
 
-    fn fitted(&self, format: Format, headroom: f64) -> Calibration {
-        let steps = f64::from(format.digital_max());
-        let middle = self.seen.middle();
-        let finest = match (self.source, self.seen.swing() > 0.0) {
-            (Some(source), _) => source.gain().abs() * steps,
+    /// Whether these steps are too large for the latest record, and not only because it is quieter
+    /// than usual.
+    pub fn is_flattened_by(&self, calibration: &Calibration) -> bool {
+        let step = calibration.gain().abs();
+        let usual = if self.swings.1 < RECORDS_TO_KNOW { 0.0 } else { self.usual_swing() };
+        // No range does better than the source's steps, or a 32-bit float's.
+        let finest = self.source.map_or(0.0, |source| 1.5 * source.gain().abs());
+        let finest = finest.max(self.latest.middle().abs() * f64::from(f32::EPSILON));
+        let swing = self.latest.swing();
+        swing > 0.0 && step > finest && step * FLATTENING_STEPS > swing.max(usual)
+    }
+
+    /// The calibration for a new file.
+    pub fn first(&self, settings: &Settings, format: Format) -> Calibration {
+        let exact = self.exact(format).filter(|exact| self.is_held_by(exact, format));
+        exact.unwrap_or_else(|| self.fitted(settings, format))
+    }
+
+    fn fitted(&self, settings: &Settings, format: Format) -> Calibration {
+        let (middle, usual) = (self.seen.middle(), self.usual_swing());
+        let headroom = match format {
+            Format::Bdf => BDF_HEADROOM,
+            Format::Edf if settings.is_live || middle.abs() <= HEADROOM * usual / 2.0 => HEADROOM,
+            Format::Edf => OFFSET_HEADROOM,
+        };
+        let seen_headroom = if settings.is_live { LIVE_SEEN_HEADROOM } else { SEEN_HEADROOM };
+        let least = match (self.source, self.seen.swing() > 0.0) {
+            (Some(source), _) => source.gain().abs() * f64::from(format.digital_max()),
             (None, true) => 0.0,
             (None, false) => Some(middle.abs()).filter(|level| *level > 0.0).unwrap_or(1.0),
         };
-        let half = (headroom * self.seen.swing()).max(finest).min(f64::from(f32::MAX));
+        let half = (headroom * usual).max(seen_headroom * self.seen.swing());
+        let half = half.max(least).min(f64::from(f32::MAX));
         // Around zero, a zero stays exactly that. Elsewhere the source's steps stay whole.
         let centre = match self.source {
             _ if middle.abs() <= half / 2.0 => 0.0,
@@ -143,20 +148,17 @@ impl Scale {
         Calibration::covering(centre - half, centre + half, format)
     }
 
-    /// The calibration for a new file.
-    pub fn first(&self, format: Format) -> Calibration {
-        let headroom = if self.swings.1 == 0 { first_headroom(format) } else { LATER_HEADROOM };
-        let exact = self.exact(format).filter(|exact| self.is_held_by(exact, format));
-        exact.unwrap_or_else(|| self.fitted(format, headroom))
-    }
-
-    /// The calibration that should replace `current`, if it no longer serves.
-    pub fn revised(&self, current: &Calibration, format: Format) -> Option<Calibration> {
-        if self.has_woken && self.source.is_none() {
-            Some(self.fitted(format, first_headroom(format)))
-        } else {
-            (!self.is_held_by(current, format)).then(|| self.fitted(format, LATER_HEADROOM))
+    /// The calibration for a 24-bit copy of what is stored with `in_16_bits`. Where those steps
+    /// serve it keeps them, so that the copy is the same, with 256 times the room.
+    pub fn beside(&self, settings: &Settings, in_16_bits: &Calibration) -> Calibration {
+        let is_new = self.has_woken || self.swings.1 == 0 || self.exact(Format::Bdf).is_some();
+        if is_new || self.is_flattened_by(in_16_bits) {
+            return self.first(settings, Format::Bdf);
         }
+        let half = in_16_bits.gain().abs() * f64::from(Format::Bdf.digital_max());
+        let centre = in_16_bits.offset();
+        let centre = if centre.abs() < in_16_bits.gain().abs() / 1e3 { 0.0 } else { centre };
+        Calibration::covering(centre - half, centre + half, Format::Bdf)
     }
 
     /// Whether 24 bits would keep something that this 16-bit calibration loses.
@@ -165,8 +167,20 @@ impl Scale {
         if let Some(exact) = self.exact(Format::Bdf) {
             return self.exact(Format::Edf).is_none() || step > 1.5 * exact.gain().abs();
         }
-        let (sum, count) = self.swings;
-        let usual_swing = if count == 0 { self.latest.swing() } else { sum / count as f64 };
-        usual_swing > 0.0 && step * STEPS_PER_SWING > usual_swing
+        self.usual_swing() > 0.0 && step * COARSE_STEPS > self.usual_swing()
     }
+}
+
+/// Whether values lie between a calibration's steps, and span only a few of them. A text file's
+/// calibration spans all its values, so one wild sample makes it that coarse.
+fn is_finer_than(extent: Extent, calibration: &Calibration) -> bool {
+    let step = calibration.gain().abs();
+    let is_between = |value: f32| {
+        let steps = (f64::from(value) - calibration.offset()) / step;
+        let rounding = f64::from(value.abs() * f32::EPSILON) / step;
+        (steps - steps.round()).abs() > 0.05 + 4.0 * rounding
+    };
+    let few = if calibration.fits(Format::Edf) { FLATTENING_STEPS } else { COARSE_STEPS };
+    let is_narrow = extent.swing() > 0.0 && extent.swing() < few * step;
+    is_narrow && (is_between(extent.low) || is_between(extent.high))
 }

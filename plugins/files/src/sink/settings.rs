@@ -1,10 +1,17 @@
 //! The recorder's parameters, and what follows from them and the input.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use saltus_edf::{DateTime, Format, Header, RecordShape, Signal, UNKNOWN_START};
 use saltus_sdk::jiff::SignedDuration;
 use saltus_sdk::prelude::*;
+
+use super::status::Status;
+
+/// The last year that a header's two digits stand for.
+const LAST_SHORT_YEAR: i16 = 2084;
+/// Its limit of 640 signals counts the one with the annotations.
+const PYEDFLIB_CHANNELS: usize = 639;
 
 choice! {
     pub enum Width {
@@ -24,7 +31,8 @@ params! {
         #[param(default = "auto")]
         pub format: Width,
         /// Stores every channel from minus to plus this value, in its own unit, and clips and
-        /// counts the samples beyond. If left out, ranges follow the signal and nothing is clipped.
+        /// counts the samples beyond. If left out, ranges follow the signal, and only a brief
+        /// wild sample is clipped.
         #[param(min = 1e-30, max = 1e30)]
         pub range: Option<f64>,
         /// Starts a new file after this much signal.
@@ -34,6 +42,10 @@ params! {
         /// next sample.
         #[param(default = 21600, min = 0, max = 1e7, unit = "s")]
         pub longest_fill_s: f64,
+        /// While the disk fails, this much of the recording is held in memory: 50 minutes of 19
+        /// channels at 256 Hz, by default.
+        #[param(default = 32, min = 0.001, max = 4096, unit = "MB")]
+        pub hold_mb: f64,
         /// Blanks the patient and recording fields and the date. The time of day is kept.
         #[param(default = false)]
         pub anonymous: bool,
@@ -56,10 +68,12 @@ pub struct Settings {
     /// The format of the main file.
     pub format: Format,
     pub is_paced: bool,
+    pub is_live: bool,
+    pub statuses: Vec<Status>,
 }
 
 impl Settings {
-    pub fn new(params: Params, spec: Spec, is_paced: bool) -> Result<Self> {
+    pub fn new(params: Params, spec: Spec, run: &Run) -> Result<Self> {
         let most = saltus_edf::limits::SIGNALS - 1;
         if spec.width() > most {
             let found = spec.width();
@@ -76,9 +90,51 @@ impl Settings {
             (Width::Bdf, _) | (_, true) => Format::Bdf,
             _ => Format::Edf,
         };
-        let shape =
-            RecordShape::for_rate(spec.rate.numerator(), spec.rate.denominator(), spec.width());
-        Ok(Self { params, spec, shape, format, is_paced })
+        let (steps, seconds) = (spec.rate.numerator(), spec.rate.denominator());
+        let shape = RecordShape::strict(steps, seconds, spec.width());
+        let shape = shape.unwrap_or_else(|| longest_shape(&spec));
+        let statuses = spec.channels.iter().enumerate().filter_map(Status::of).collect();
+        let (is_paced, is_live) = (run.is_paced() || run.live, run.live);
+        Ok(Self { params, spec, shape, format, is_paced, is_live, statuses })
+    }
+
+    /// What the format, or a well-known reader of it, cannot take.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        match self.spec.start.filter(|_| !self.params.anonymous).map(DateTime::date) {
+            Some(date) if date < UNKNOWN_START.date() => warnings.push(format!(
+                "EDF cannot state the start date {date}, so the recording has only the time of day"
+            )),
+            Some(date) if date.year() > LAST_SHORT_YEAR => warnings.push(format!(
+                "the start date {date} is written by EDF+'s rule for years after \
+                 {LAST_SHORT_YEAR}, which pyedflib refuses; `anonymous` leaves the date out"
+            )),
+            _ => {}
+        }
+        let (channels, most) = (self.spec.width(), RecordShape::STRICT_BYTES);
+        let format = if self.may_add_bdf() { Format::Bdf } else { self.format };
+        if self.shape.samples * channels * format.sample_bytes() > most {
+            warnings.push(format!(
+                "no record within EDF+'s {most} bytes can state this rate for {channels} channels, \
+                 so records are larger, and a strict reader may refuse them"
+            ));
+        }
+        if channels > PYEDFLIB_CHANNELS {
+            warnings.push(format!(
+                "pyedflib opens at most {PYEDFLIB_CHANNELS} channels, and the recording has \
+                 {channels}"
+            ));
+        }
+        warnings
+    }
+
+    pub fn status(&self, channel: usize) -> Option<&Status> {
+        self.statuses.iter().find(|status| status.channel == channel)
+    }
+
+    /// Whether a channel's range does not depend on its values.
+    pub fn is_fixed(&self, channel: usize) -> bool {
+        self.params.range.is_some() || self.status(channel).is_some()
     }
 
     /// Whether a 24-bit file may be written beside the 16-bit one.
@@ -88,7 +144,7 @@ impl Settings {
     }
 
     /// The name of a file. MNE takes the sample width from the extension, so BDF is always `.bdf`.
-    pub fn path(&self, number: u32, format: Format) -> PathBuf {
+    pub fn path(&self, folder: &Path, number: u32, format: Format) -> PathBuf {
         let path = &self.params.path;
         let mut name = path.file_stem().unwrap_or_default().to_owned();
         if number > 1 {
@@ -104,7 +160,7 @@ impl Settings {
             name.push(".");
             name.push(extension);
         }
-        path.with_file_name(name)
+        folder.join(name)
     }
 
     /// The header of a file that begins with the step `first`.
@@ -135,7 +191,7 @@ impl Settings {
         }
     }
 
-    fn start_of(&self, step: u64) -> Option<DateTime> {
+    pub fn start_of(&self, step: u64) -> Option<DateTime> {
         let offset = SignedDuration::from_nanos(self.spec.rate.time_of(step).0);
         let start = self.spec.start.unwrap_or(UNKNOWN_START).checked_add(offset).ok()?;
         let is_withheld = self.params.anonymous || self.spec.start.is_none();
@@ -152,4 +208,9 @@ impl Settings {
     pub fn steps_in(&self, seconds: f64) -> u64 {
         self.spec.rate.steps_in(seconds) as u64
     }
+}
+
+/// Records of up to a second, whatever their size.
+pub fn longest_shape(spec: &Spec) -> RecordShape {
+    RecordShape::for_rate(spec.rate.numerator(), spec.rate.denominator(), spec.width())
 }

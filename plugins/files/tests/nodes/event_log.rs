@@ -1,8 +1,10 @@
 //! What `event_log` leaves on the disk.
 
 use std::fs;
+use std::path::Path;
 
 use saltus_files::PLUGIN;
+use saltus_sdk::Notice;
 use saltus_sdk::prelude::*;
 use saltus_sdk::serde_json::{self, Value, json};
 use tempfile::TempDir;
@@ -106,4 +108,79 @@ fn labels_stay_text_in_the_table_and_exact_in_the_log() {
     assert_eq!(table.lines().count(), 2);
     assert_eq!(table.lines().nth(1).unwrap().split('\t').nth(4), Some("'=1+1,a b  'c"));
     assert_eq!(events(&folder)[0]["channels"], json!(labels));
+}
+
+fn kinds(folder: &TempDir) -> Vec<String> {
+    events(folder).iter().map(|event| event["kind"].as_str().unwrap().into()).collect()
+}
+
+fn failures(log: &Harness) -> usize {
+    log.notices().iter().filter(|notice| matches!(notice, Notice::Failure(..))).count()
+}
+
+#[test]
+fn a_log_that_is_replaced_cut_short_or_overwritten_gives_back_every_event() {
+    let harms: [fn(&Path, &str); 5] = [
+        |path, older| {
+            fs::write(path.with_extension("t"), older).unwrap();
+            fs::rename(path.with_extension("t"), path).unwrap();
+        },
+        |path, older| fs::write(path, older).unwrap(),
+        |path, older| fs::write(path, &older[..20]).unwrap(),
+        |path, _| fs::write(path, "").unwrap(),
+        |path, _| fs::write(path, "my notes").unwrap(),
+    ];
+    for (number, harm) in harms.into_iter().enumerate() {
+        for (reloads, goes_on) in [(false, true), (true, true), (false, false)] {
+            let folder = TempDir::new().unwrap();
+            let mut log = start(&folder);
+            tell(&mut log, absence(), 10.0);
+            // It has the same length as the log that tells of the end.
+            let older = read(&folder, "log");
+            log.reload().unwrap();
+            tell(&mut log, absence().ended(seconds(15.0)), 16.0);
+            harm(&folder.path().join("log"), &older);
+            if reloads {
+                log.reload().unwrap();
+            }
+            if goes_on {
+                tell(&mut log, Event::new("prompt", seconds(20.0)), 20.0);
+            }
+            finish(&mut log);
+            assert_eq!(kinds(&folder), ["absence", "prompt"][..1 + usize::from(goes_on)]);
+            assert_eq!((&events(&folder)[0]["duration"], failures(&log)), (&json!(5.75), 1));
+            let aside = fs::read_to_string(folder.path().join("log.found")).ok();
+            assert_eq!(aside.as_deref(), (number == 4).then_some("my notes"));
+        }
+    }
+}
+
+#[test]
+fn the_log_and_the_table_go_on_in_a_renamed_folder_and_across_a_reload() {
+    let (first, folder) = (TempDir::new().unwrap(), TempDir::new().unwrap());
+    let mut log = start(&first);
+    tell(&mut log, absence(), 10.0);
+    fs::rename(first.path(), folder.path()).unwrap();
+    log.reload().unwrap();
+    tell(&mut log, Event::new("prompt", seconds(20.0)), 20.0);
+    finish(&mut log);
+    assert_eq!(kinds(&folder), ["absence", "prompt"]);
+    assert!(read(&folder, "table").contains("\tsz\t"));
+    assert!(!first.path().exists() && failures(&log) == 0);
+}
+
+#[test]
+fn a_log_that_is_removed_during_a_seizure_and_put_back_continues_its_file() {
+    let folder = TempDir::new().unwrap();
+    let mut removed = start(&folder);
+    tell(&mut removed, absence(), 10.0);
+    removed.run_until(seconds(12.0)).and_then(|()| removed.finish()).unwrap();
+    let mut log = start(&folder);
+    tell(&mut log, absence().ended(seconds(15.0)), 16.0);
+    tell(&mut log, Event::new("prompt", seconds(20.0)), 20.0);
+    finish(&mut log);
+    assert_eq!(kinds(&folder), ["absence", "prompt"]);
+    let seizure = &events(&folder)[0];
+    assert_eq!((&seizure["duration"], &seizure["decided_at"]), (&json!(5.75), &json!(10.0)));
+    assert_eq!(read(&folder, "table").lines().count(), 2);
 }

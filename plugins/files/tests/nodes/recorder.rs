@@ -1,5 +1,8 @@
 //! What `edf_sink` leaves on the disk.
 
+mod accidents;
+mod wild;
+
 use std::fs;
 
 use saltus_edf::Reader;
@@ -301,7 +304,7 @@ fn a_recorder_that_cannot_write_fails_once_and_resumes_when_it_can() {
     let is_fault = |notice: &&Notice| matches!(notice, Notice::Failure(..) | Notice::Recovered(_));
     let faults: Vec<_> = bench.sink.notices().iter().filter(is_fault).collect();
     assert!(matches!(faults[..], [Notice::Failure(..), Notice::Recovered(_)]), "{faults:?}");
-    assert_eq!(bench.signal("r.edf").values, count(2200..3000));
+    assert_eq!(bench.signal("r.edf").values, count(0..3000));
 }
 
 #[test]
@@ -326,4 +329,18 @@ fn a_file_deleted_at_full_speed_is_put_back_at_the_end_with_a_warning() {
     let tells =
         |notice: &Notice| matches!(notice, Notice::Warning(text) if text.contains("put back"));
     assert!(bench.sink.notices().iter().any(tells));
+}
+
+#[test]
+fn a_start_date_that_two_digits_cannot_state_is_warned_of() {
+    for (start, kept) in
+        [("2150-03-05T21:00:00", "2150-03-05"), ("1925-03-05T21:00:00", "1985-01-01")]
+    {
+        let mut shifted = counting();
+        shifted.start = start.parse().ok();
+        let mut bench = Bench::new(shifted, json!({}));
+        let found = bench.feed(&[1.0]).finish().open("r.edf").header().start.unwrap();
+        assert_eq!(found.to_string(), format!("{kept}T21:00:00"));
+        assert!(bench.sink.declared().warnings[0].contains(&start[..10]));
+    }
 }
