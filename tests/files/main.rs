@@ -2,6 +2,9 @@
 
 #[cfg(unix)]
 mod disasters;
+mod formats;
+#[cfg(unix)]
+mod overwritten;
 mod reading;
 mod recording;
 mod scoring;

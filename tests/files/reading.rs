@@ -14,7 +14,7 @@ fn public_files() -> impl Iterator<Item = (String, Value)> {
     files.into_iter().map(|(name, mut file)| (format!("edf/{name}"), file["expected"].take()))
 }
 
-fn replay(name: &str, params: Value) -> Harness {
+pub fn replay(name: &str, params: Value) -> Harness {
     let source = Harness::of(&saltus_files::PLUGIN, "file_source").param("path", shared(name));
     let mut source = source.params(params).start().unwrap();
     source.run().unwrap();
@@ -72,7 +72,7 @@ fn inspect_gives_the_expected_values_of_every_public_file() {
 #[test]
 fn the_file_source_gives_every_signal_and_annotation_of_every_public_file() {
     for (name, expected) in public_files() {
-        let source = replay(&name, json!({"other_rates": true}));
+        let source = replay(&name, json!({"other_rates": true, "triggers": false}));
         let mut unseen = list(&expected["signals"]).to_vec();
         for track in source.outputs() {
             for (channel, values) in track.spec.channels.iter().zip(track.steps().columns()) {
@@ -123,8 +123,8 @@ fn with_mixed_rates_the_source_takes_the_eeg_and_says_what_it_left_out() {
 
 #[needs(shared)]
 #[test]
-fn status_triggers_become_events_on_request() {
-    let source = replay("edf/mne__test.bdf", json!({"triggers": true}));
+fn status_triggers_become_events() {
+    let source = replay("edf/mne__test.bdf", json!({}));
     let events = source.output("annotations").events();
     assert_eq!(events.iter().map(|event| &event.fields["code"]).collect::<Vec<_>>(), [128, 0]);
 }
@@ -136,7 +136,10 @@ fn every_public_file_converts_with_its_annotations() {
     for (name, expected) in public_files() {
         convert(&workspace, shared(&name), &name, &[]).success();
         let found = inspect(&workspace, format!("{name}/recording.edf"));
-        let is_own = |note: &&Value| !note["text"].as_str().unwrap().starts_with("BAD_");
+        let is_own = |note: &&Value| {
+            let text = note["text"].as_str().unwrap();
+            !text.starts_with("BAD_") && !text.starts_with("trigger: ")
+        };
         let count = list(&found["annotations"]).iter().filter(is_own).count();
         assert_eq!(json!(count), expected["annotations"]["count"], "{name}");
         assert_eq!(found["warnings"], json!([]), "{name}");

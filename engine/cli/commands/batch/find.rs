@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use saltus_engine::Problem;
+use saltus_files::formats::{Foreign, Format};
 
-const EXTENSIONS: [&str; 4] = ["edf", "bdf", "txt", "csv"];
-/// What BIDS allows besides EDF and BDF. A format of several files counts once.
-const OTHER_BIDS_FORMATS: [&str; 4] = ["vhdr", "set", "nwb", "mefd"];
+const EXTENSIONS: [&str; 6] = ["edf", "bdf", "vhdr", "xdf", "txt", "csv"];
+/// What else BIDS allows. A format of several files counts once.
+const OTHER_BIDS_FORMATS: [&str; 3] = ["set", "nwb", "mefd"];
 
 pub struct Recording {
     /// Absolute. A link keeps its own name, since that of its target may be a hash.
@@ -105,21 +106,39 @@ impl Search<'_> {
 
     fn consider(&mut self, path: PathBuf, depth: usize, is_in_bids: bool) {
         let (stem, extension) = (lower(path.file_stem()), lower(path.extension()));
-        let is_asked = |asked: &String| asked.trim_matches('.').eq_ignore_ascii_case(&extension);
-        let is_wanted = match self.extensions {
-            [] => EXTENSIONS.contains(&&*extension),
-            asked => asked.iter().any(is_asked),
-        };
         if is_in_bids && !stem.ends_with("_eeg") && !stem.ends_with("_ieeg") {
             return;
         }
-        if is_wanted && !["readme", "license", "licence"].contains(&&*stem) {
+        if self.is_wanted(&extension) && !self.is_companion(&path) {
             self.take(path, depth, None);
         } else if !is_in_bids {
             *self.found.left_out.entry(extension).or_default() += 1;
         } else if self.extensions.is_empty() && OTHER_BIDS_FORMATS.contains(&&*extension) {
-            let obstacle = format!("Saltus cannot read .{extension} files; convert it to EDF");
+            let advice = Foreign::by_name(&path).map(|foreign| foreign.advice(&path));
+            let advice = advice.as_deref().unwrap_or("convert it to EDF");
+            let obstacle = format!("Saltus cannot read .{extension} files; {advice}");
             self.take(path, depth, Some(obstacle));
+        }
+    }
+
+    /// Whether a file only goes with recordings: a readme, their labels, or the samples that a
+    /// BrainVision header in the batch stands for.
+    fn is_companion(&self, path: &Path) -> bool {
+        let extension = lower(path.extension());
+        let is_text = ["txt", "csv", "tsv"].contains(&&*extension) && path.is_file();
+        ["readme", "license", "licence"].contains(&&*lower(path.file_stem()))
+            || is_text && saltus_scoring::is_label_file(path)
+            || extension != "vhdr"
+                && self.is_wanted("vhdr")
+                && Format::header_beside(path).is_some()
+    }
+
+    fn is_wanted(&self, extension: &str) -> bool {
+        match self.extensions {
+            [] => EXTENSIONS.contains(&extension),
+            asked => {
+                asked.iter().any(|asked| asked.trim_matches('.').eq_ignore_ascii_case(extension))
+            }
         }
     }
 }
