@@ -1,8 +1,10 @@
-//! The recording after a kill and on a full disk.
+//! The recording after a kill, on a full disk, and when its files are tampered with.
 
+use std::fs;
 use std::process::Command;
 use std::time::Duration;
 
+use saltus_edf::Reader;
 use saltus_test_needs::needs;
 use saltus_test_support::{Running, Workspace, peer, program, wait_for};
 
@@ -125,4 +127,102 @@ fn a_limit_on_file_size_is_a_fault_and_the_recording_goes_on_in_a_new_file() {
     detect_under(&workspace, &["sh"], r#"ulimit -f 400; exec "$0" "$@""#);
     assert_kept_and_still_detecting(&workspace, "disk/out");
     assert!(number(&inspect(&workspace, "disk/out/recording_002.edf")["duration_s"]) >= 10.0);
+}
+
+/// The digital samples of these recordings, record after record.
+fn samples(workspace: &Workspace, names: &[String]) -> Vec<i32> {
+    let mut samples = Vec::new();
+    for name in names {
+        let mut reader = Reader::open(workspace.path(name)).unwrap();
+        assert_eq!(reader.warnings(), [""; 0]);
+        for index in 0..reader.records() {
+            let signals = reader.header().signals.len();
+            let record = reader.record(index).unwrap();
+            (0..signals).for_each(|signal| samples.extend(record.digital(signal)));
+        }
+    }
+    samples
+}
+
+fn recordings(workspace: &Workspace, out: &str) -> Vec<String> {
+    let names = fs::read_dir(workspace.path(out)).unwrap().map(|entry| entry.unwrap().file_name());
+    let names = names.map(|name| format!("{out}/{}", name.display()));
+    let mut names: Vec<_> = names.filter(|name| name.ends_with(".edf")).collect();
+    names.sort();
+    names
+}
+
+#[test]
+fn under_a_limit_on_file_size_no_sample_is_lost() {
+    let workspace = Workspace::new();
+    detect_under(&workspace, &["sh"], r#"ulimit -f 400; exec "$0" "$@""#);
+    let [kept, source] = ["disk/out", "simulated"].map(|out| recordings(&workspace, out));
+    assert!(kept.len() > 2 && samples(&workspace, &kept) == samples(&workspace, &source));
+}
+
+#[needs(netns)]
+#[test]
+fn a_full_disk_that_is_freed_costs_no_sample_and_no_new_file() {
+    let workspace = Workspace::new();
+    // The run is held still while the disk is freed, so that it cannot end first.
+    let script = r#"mkdir disk && mount -t tmpfs -o size=3m small disk || exit 9
+                    head -c 2900000 /dev/zero > disk/ballast
+                    "$0" "$@" --speed 10 & run=$!
+                    until grep -qs 'has stopped' disk/out/events.jsonl; do
+                        kill -0 $run || exit 8; sleep 0.05
+                    done
+                    kill -STOP $run; rm disk/ballast; kill -CONT $run
+                    wait $run; status=$?; cp -r disk/out kept; exit $status"#;
+    detect_under(&workspace, &["unshare", "--map-root-user", "--mount", "sh"], script);
+    let [kept, source] = ["kept", "simulated"].map(|out| recordings(&workspace, out));
+    assert!(kept.len() == 1 && samples(&workspace, &kept) == samples(&workspace, &source));
+}
+
+/// Converts the marked recording at 5 times its speed, and does `harm` while the run stands still.
+fn harmed_run(workspace: &Workspace, more: &[&str], harm: impl FnOnce()) -> Running {
+    recording_with_a_mark_every_tenth_of_a_second(workspace);
+    let input = "input=source/recording.edf";
+    let arguments = ["run", "convert", "--set", input, "--speed", "5", "--out", "out"];
+    let run = workspace.start([&arguments, more].concat());
+    wait_for("the recording", || workspace.path("out/recording.edf").exists().then_some(()));
+    workspace.wait_for_event("out", "annotation", 30);
+    run.signal(libc::SIGSTOP);
+    harm();
+    run.signal(libc::SIGCONT);
+    run
+}
+
+fn assert_lacks_nothing(workspace: &Workspace, out: &str) {
+    let [kept, source] = [out, "source"].map(|out| samples(workspace, &recordings(workspace, out)));
+    // The last record, of 100 values, may be padded.
+    assert!(kept.len() >= 1000 && source.starts_with(&kept[..kept.len() - 100]));
+    let marks = workspace.events_of(out, "annotation");
+    assert!(marks.iter().enumerate().all(|(at, mark)| mark["text"] == format!("m{}", 5 * at)));
+}
+
+#[test]
+fn the_results_go_on_in_a_folder_that_is_renamed() {
+    let workspace = Workspace::new();
+    let rename = || fs::rename(workspace.path("out"), workspace.path("renamed")).unwrap();
+    let run = harmed_run(&workspace, &["--set", "split_s=2"], rename);
+    let files = recordings(&workspace, "renamed").len();
+    wait_for("more files", || (recordings(&workspace, "renamed").len() > files + 5).then_some(()));
+    run.interrupt().success();
+    assert_lacks_nothing(&workspace, "renamed");
+    assert!(workspace.path("renamed/events.tsv").exists());
+}
+
+#[test]
+fn results_that_are_replaced_by_copies_are_put_back_with_a_fault() {
+    let workspace = Workspace::new();
+    let run = harmed_run(&workspace, &[], || {
+        for name in ["out/recording.edf", "out/events.jsonl"] {
+            fs::copy(workspace.path(name), workspace.path("copy")).unwrap();
+            fs::rename(workspace.path("copy"), workspace.path(name)).unwrap();
+        }
+    });
+    workspace.wait_for_event("out", "fault", 2);
+    workspace.wait_for_event("out", "annotation", 150);
+    run.interrupt().status(1).says("recording.edf was replaced").says("events.jsonl was replaced");
+    assert_lacks_nothing(&workspace, "out");
 }

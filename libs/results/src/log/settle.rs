@@ -45,17 +45,11 @@ impl<'a> Settled<'a> {
             let times = [line.decided_at.unwrap_or(line.onset), line.onset];
             places.push((times, offset.map_or_else(|| Place::Held(line.into()), Place::InFile)));
         };
-        let (mut ongoing, mut late_ends) = (Vec::<Line>::new(), late_ends.to_vec());
+        let mut ongoing = Vec::<Line>::new();
         let mut take = |line: Line, offset| {
             ongoing.retain(|earlier| !earlier.is_same_as(&line));
-            if let Some(last) = late_ends.iter_mut().find(|last| last.is_same_as(&line)) {
-                if line.decided_at < last.decided_at {
-                    last.decided_at = line.decided_at;
-                }
-            } else if line.ongoing {
-                ongoing.push(line);
-            } else {
-                add(line, offset);
+            if !late_ends.iter().any(|last| last.is_same_as(&line)) {
+                if line.ongoing { ongoing.push(line) } else { add(line, offset) }
             }
         };
         for entry in LogReader::new(&mut file) {
@@ -66,7 +60,7 @@ impl<'a> Settled<'a> {
             }
         }
         waiting.for_each(|line| take(line, None));
-        late_ends.into_iter().for_each(|line| add(line, None));
+        late_ends.iter().for_each(|line| add(line.clone(), None));
         for line in ongoing {
             let duration = (end - Time::from_seconds(line.onset)).max(Time::ZERO).seconds();
             add(Line { duration, ongoing: false, ..line }, None);

@@ -87,6 +87,8 @@ impl Node for EventLog {
             self.log = LogWriter::new(log);
             self.table = Location::new(table);
         }
+        // The folder may not have existed when the node was created.
+        self.table.follow();
         self.write(state, io);
         Ok(())
     }

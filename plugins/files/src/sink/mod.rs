@@ -3,6 +3,7 @@
 mod excerpts;
 mod extent;
 mod names;
+mod notes;
 mod part;
 mod ranges;
 mod recorder;

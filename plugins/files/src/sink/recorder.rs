@@ -5,14 +5,12 @@ use std::ops::Range;
 use saltus_sdk::Time;
 use serde::{Deserialize, Serialize};
 
+use super::notes::Notes;
 use super::part::Part;
 use super::ranges::{Change, Ranges};
 use super::series::Series;
 use super::settings::Settings;
 use super::{CLIPPED_TEXT, GAP_TEXT, INVALID_TEXT, News, Note, PADDING_TEXT};
-
-/// The most notes that wait for a file while samples are being lost.
-const MOST_EARLY_NOTES: usize = 100_000;
 
 /// A recording in progress.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -30,8 +28,8 @@ pub struct Recorder {
     filling: Vec<f32>,
     /// The record before that, if it waits for this one to show whether its last samples are wild.
     doubtful: Vec<f32>,
-    /// Notes that came before the record that they belong to.
-    early: Vec<Note>,
+    #[serde(flatten)]
+    notes: Notes,
     gap: Option<Range<u64>>,
     /// Steps in which some value is NaN or infinite.
     invalid: Option<Range<u64>>,
@@ -91,6 +89,9 @@ impl Recorder {
             self.store_if_whole(settings);
         }
         if end < steps.end && !self.refuses(settings, first..steps.end) {
+            self.complete_records(settings);
+            // There may be no file after this one.
+            self.release_notes(settings, Time(i64::MAX));
             self.close(settings);
             self.gap = Some(began..steps.end);
         }
@@ -113,11 +114,8 @@ impl Recorder {
 
     pub fn annotate(&mut self, settings: &Settings, note: Note) {
         self.has_news = true;
-        match &mut self.series.part {
-            Some(part) if self.refused.is_none() => part.annotate(settings, &note),
-            _ if self.early.len() < MOST_EARLY_NOTES => self.early.push(note),
-            _ => {}
-        }
+        let part = self.series.part.as_mut().filter(|_| self.refused.is_none());
+        self.notes.add(settings, part, note);
     }
 
     pub fn start(&mut self, settings: &Settings, now: Time) {
@@ -136,7 +134,6 @@ impl Recorder {
     fn fill_refused(&mut self, settings: &Settings) {
         if let Some(steps) = self.refused.take_if(|_| !self.series.is_failing()) {
             self.skip(settings, steps);
-            self.release_notes(settings, Time(i64::MAX));
         }
     }
 
@@ -151,8 +148,8 @@ impl Recorder {
         self.series.suspend(settings, &self.unfinished(settings));
     }
 
-    /// Pads the last record and ends the file. The next step starts another.
-    fn close(&mut self, settings: &Settings) {
+    /// Pads the last record, and passes on all that wait.
+    fn complete_records(&mut self, settings: &Settings) {
         let padding = self.next..self.next + self.room(settings) as u64;
         let is_padded = !self.filling.is_empty();
         if is_padded {
@@ -160,9 +157,13 @@ impl Recorder {
         }
         self.store_doubtful(settings);
         if is_padded {
-            self.early.push(span(settings, padding, PADDING_TEXT));
+            self.annotate_part(settings, &span(settings, padding, PADDING_TEXT));
         }
-        self.release_notes(settings, Time(i64::MAX));
+    }
+
+    /// Ends the file. The next step starts another.
+    fn close(&mut self, settings: &Settings) {
+        self.complete_records(settings);
         self.end_part(settings);
         (self.gap, self.invalid) = (None, None);
         self.ranges.clear();
@@ -178,13 +179,15 @@ impl Recorder {
         }
         let has_samples = !(self.filling.is_empty() && self.doubtful.is_empty());
         if self.series.is_empty() && !has_samples && settings.params.around.is_empty() {
-            if settings.spec.width() > 0 {
-                self.early.push(span(settings, 0..settings.shape.samples as u64, PADDING_TEXT));
-            }
             self.ranges.measure(settings, None, &[], &[]);
             self.open_part(settings, self.next);
-            self.release_notes(settings, Time(i64::MAX));
+            if settings.spec.width() > 0 {
+                let padding = span(settings, 0..settings.shape.samples as u64, PADDING_TEXT);
+                self.annotate_part(settings, &padding);
+            }
         }
+        self.complete_records(settings);
+        self.release_notes(settings, Time(i64::MAX));
         self.close(settings);
         self.series.store_last(settings, &[]);
         self.lost_steps += self.series.unstored_records() * settings.shape.samples as u64;
@@ -315,21 +318,24 @@ impl Recorder {
     /// Gives the open part the early notes that begin before `end`.
     fn release_notes(&mut self, settings: &Settings, end: Time) {
         if let Some(part) = &mut self.series.part {
-            let begun = self.early.extract_if(.., |note| note.onset < end);
-            begun.for_each(|note| part.annotate(settings, &note));
+            self.notes.release(settings, part, end);
         }
+    }
+
+    fn annotate_part(&mut self, settings: &Settings, note: &Note) {
+        self.series.part.iter_mut().for_each(|part| part.annotate(settings, note));
     }
 
     fn open_part(&mut self, settings: &Settings, first: u64) {
         match Part::new(settings, first, self.ranges.for_new_part(settings)) {
-            Ok(part) => self.series.part = Some(part),
+            Ok(part) => self.notes.carry_over(settings, self.series.part.insert(part)),
             Err(error) => self.series.fail(settings, &error),
         }
     }
 
     fn end_part(&mut self, settings: &Settings) {
         for note in self.unfinished(settings) {
-            self.series.part.iter_mut().for_each(|part| part.annotate(settings, &note));
+            self.annotate_part(settings, &note);
         }
         self.has_news |= self.series.part.is_some();
         self.series.end_part();

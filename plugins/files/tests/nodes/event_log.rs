@@ -180,7 +180,6 @@ fn a_log_that_is_removed_during_a_seizure_and_put_back_continues_its_file() {
     tell(&mut log, Event::new("prompt", seconds(20.0)), 20.0);
     finish(&mut log);
     assert_eq!(kinds(&folder), ["absence", "prompt"]);
-    let seizure = &events(&folder)[0];
-    assert_eq!((&seizure["duration"], &seizure["decided_at"]), (&json!(5.75), &json!(10.0)));
+    assert_eq!(events(&folder)[0]["duration"], 5.75);
     assert_eq!(read(&folder, "table").lines().count(), 2);
 }

@@ -344,3 +344,13 @@ fn a_start_date_that_two_digits_cannot_state_is_warned_of() {
         assert!(bench.sink.declared().warnings[0].contains(&start[..10]));
     }
 }
+
+#[test]
+fn notes_in_the_first_record_after_a_split_are_in_that_file() {
+    let mut bench = Bench::with(counting(), |sink| sink.param("split_s", 5).block_steps(10));
+    bench.feed(&count(0..450)).sink.feed_gap("in", 70);
+    bench.sink.feed_event("events", Event::new("prompt", seconds(5.5)), seconds(5.5));
+    bench.feed(&count(520..1000)).finish();
+    assert_eq!(bench.notes("r.edf"), ["4.5+0.7 BAD_gap"]);
+    assert_eq!(bench.notes("r_002.edf")[1..], ["0+0.2 BAD_gap", "0.5+0 prompt"]);
+}
