@@ -42,7 +42,8 @@ impl RecordShape {
         let room = sample_bytes / (3 * channels.max(1) as u64);
         // An even part of a second keeps a whole number of seconds free of padding.
         let parts = (1..=MOST_PARTS).filter(|_| denominator == 1);
-        let mut even = parts.filter(|parts| numerator % parts == 0 && 1_000_000 % parts == 0);
+        let mut even =
+            parts.filter(|parts| numerator.is_multiple_of(*parts) && 1_000_000 % parts == 0);
         if let Some(parts) = even.find(|parts| numerator / parts <= room) {
             let (samples, duration_ns) = ((numerator / parts) as usize, SECOND_NS / parts as i64);
             return Some(Self { samples, duration_ns });

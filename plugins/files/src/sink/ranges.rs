@@ -159,8 +159,13 @@ impl Ranges {
                 added_bdf = Some(fine);
             }
         }
+        let format = if added_bdf.is_some() { Format::Bdf } else { finest.header().format };
+        let finest = added_bdf.as_ref().unwrap_or(&after[after.len() - 1]);
+        failed.retain(|&channel| {
+            let scale = &self.scales[channel];
+            !scale.is_settling() || !scale.is_held_by(&finest[channel], format)
+        });
         if !failed.is_empty() || settings.is_live && !outgrown.is_empty() {
-            let finest = added_bdf.as_ref().unwrap_or(&after[after.len() - 1]);
             for (scale, range) in self.scales.iter_mut().zip(finest) {
                 if scale.is_flattened_by(range) {
                     scale.forget_past();

@@ -1,5 +1,7 @@
 //! Chooses one channel's range in a file.
 
+use std::ops::Range;
+
 use saltus_edf::{Calibration, Format};
 use serde::{Deserialize, Serialize};
 
@@ -22,6 +24,8 @@ const COARSE_STEPS: f64 = 64.0;
 const FLATTENING_STEPS: f64 = 16.0;
 /// A record with this many times the usual swing is an artifact, and does not count towards it.
 const ARTIFACT_SWINGS: f64 = 32.0;
+/// A swing that falls by a factor between these from record to record is a transient dying away.
+const SETTLING: Range<f64> = 1.5..1000.0;
 /// The usual swing is known after this many records that are not flat.
 const RECORDS_TO_KNOW: u64 = 10;
 
@@ -36,6 +40,8 @@ pub struct Scale {
     swings: (f64, u64),
     /// Whether the latest record is the first with a value other than zero.
     has_woken: bool,
+    #[serde(default)]
+    is_settling: bool,
 }
 
 impl Scale {
@@ -52,6 +58,7 @@ impl Scale {
             latest: Extent::NONE,
             swings: (0.0, 0),
             has_woken: false,
+            is_settling: false,
         }
     }
 
@@ -60,6 +67,12 @@ impl Scale {
         let swing = self.latest.swing();
         if swing > 0.0 && swing <= ARTIFACT_SWINGS * self.usual_swing() {
             self.swings = (self.swings.0 + swing, self.swings.1 + 1);
+        }
+        self.is_settling = SETTLING.contains(&(swing / extent.swing()));
+        let is_far_smaller =
+            extent.swing() > 0.0 && extent.swing() * ARTIFACT_SWINGS < self.usual_swing();
+        if is_far_smaller && self.swings.1 < RECORDS_TO_KNOW {
+            self.swings = (0.0, 0);
         }
         let was_blank = self.seen.is_blank();
         self.seen = self.seen.union(extent);
@@ -80,6 +93,11 @@ impl Scale {
     /// without being rounded.
     pub fn has_woken(&self) -> bool {
         self.has_woken
+    }
+
+    /// Whether the swing is dying away, as a filter's does, so that no range would suit it for long.
+    pub fn is_settling(&self) -> bool {
+        self.is_settling
     }
 
     /// A record's usual swing; 0 while the channel is flat.
@@ -121,11 +139,11 @@ impl Scale {
     /// The calibration for a new file.
     pub fn first(&self, settings: &Settings, format: Format) -> Calibration {
         let exact = self.exact(format).filter(|exact| self.is_held_by(exact, format));
-        exact.unwrap_or_else(|| self.fitted(settings, format))
+        exact.unwrap_or_else(|| self.fitted(settings, format, self.usual_swing()))
     }
 
-    fn fitted(&self, settings: &Settings, format: Format) -> Calibration {
-        let (middle, usual) = (self.seen.middle(), self.usual_swing());
+    fn fitted(&self, settings: &Settings, format: Format, usual: f64) -> Calibration {
+        let middle = self.seen.middle();
         let headroom = match format {
             Format::Bdf => BDF_HEADROOM,
             Format::Edf if settings.is_live || middle.abs() <= HEADROOM * usual / 2.0 => HEADROOM,
@@ -151,8 +169,12 @@ impl Scale {
     /// The calibration for a 24-bit copy of what is stored with `in_16_bits`. Where those steps
     /// serve it keeps them, so that the copy is the same, with 256 times the room.
     pub fn beside(&self, settings: &Settings, in_16_bits: &Calibration) -> Calibration {
-        let is_new = self.has_woken || self.swings.1 == 0 || self.exact(Format::Bdf).is_some();
-        if is_new || self.is_flattened_by(in_16_bits) {
+        let is_exact = self.exact(Format::Bdf).is_some();
+        if !is_exact && self.is_flattened_by(in_16_bits) {
+            let usual = self.latest.swing().min(self.seen.swing() / HEADROOM);
+            return self.fitted(settings, Format::Bdf, usual);
+        }
+        if is_exact || self.has_woken || self.swings.1 == 0 {
             return self.first(settings, Format::Bdf);
         }
         let half = in_16_bits.gain().abs() * f64::from(Format::Bdf.digital_max());

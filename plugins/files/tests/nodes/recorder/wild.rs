@@ -151,3 +151,15 @@ fn a_row_that_is_shifted_by_a_byte_leaves_every_channel_fine() {
     assert!(worst_error(&found[..600 * 19], &values[..600 * 19]) < FINE);
     assert!(worst_error(&found[601 * 19..], &values[601 * 19..]) < FINE);
 }
+
+#[test]
+fn a_filters_first_transient_flattens_nothing_and_starts_no_file() {
+    for amplitude in [0.0, 50.0] {
+        let transient = (0..).map(|step| 20_000.0 * (step as f32 * -0.012).exp());
+        let values: Vec<_> =
+            sine(amplitude, 3000).iter().zip(transient).map(|(a, b)| a + b).collect();
+        let bench = recorded(None, false, &values);
+        assert_eq!(bench.files(), ["r.bdf", "r.edf"]);
+        assert!(worst_error(&bench.signal("r.bdf").values[500..], &values[500..]) < FINE);
+    }
+}
