@@ -6,6 +6,7 @@ mod params;
 mod perceptron;
 mod row;
 mod segmenter;
+mod sight;
 #[cfg(test)]
 mod tests;
 mod training;

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::params::{Rule, Settings};
 use crate::row::{Cell, Merging, Row};
 use crate::segmenter::{Method, Segment, Segmenter, Skip};
+use crate::sight::Sight;
 use crate::verdict::Criterion;
 
 pub struct Lyapunov {
@@ -28,6 +29,17 @@ pub struct State {
     /// Steps of all channels that got a verdict, and those of them that were epileptiform.
     judged: u64,
     flagged: u64,
+    #[serde(default)]
+    sight: Sight,
+}
+
+impl State {
+    /// When a step since the last gap starts, for a signal at `rate`.
+    fn clock(&self, rate: Rate) -> impl Fn(u64) -> Time + use<> {
+        let (first, reached) = self.stretch.unwrap_or_default();
+        let stride = self.stride;
+        move |step| rate.time_of((first + step * stride).min(reached))
+    }
 }
 
 impl Node for Lyapunov {
@@ -73,6 +85,7 @@ impl Node for Lyapunov {
 
     fn process(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
         let input = io.input("in");
+        let longest = self.method.training_samples.max(self.method.longest_samples as usize);
         for (row, samples) in input.steps().outer_iter().enumerate() {
             let (index, at) = (input.index() + row as u64, input.known_at(row));
             // A reload that changes the stride takes effect on fresh segments.
@@ -83,11 +96,14 @@ impl Node for Lyapunov {
             let first = state.stretch.map_or(index, |(first, _)| first);
             state.stretch = Some((first, index + 1));
             if (index - first).is_multiple_of(self.stride) {
+                state.sight.add((index - first) / self.stride, longest + 1);
                 for (channel, &sample) in samples.iter().enumerate() {
                     let mut done = Done::default();
                     state.channels[channel].0.push(&self.method, sample.into(), done.keeper());
                     self.place(done, channel, state, io, at);
                 }
+                let passed = state.channels.iter().map(|(_, row)| row.end()).min();
+                state.sight.settle(passed.unwrap_or(u64::MAX), state.clock(self.rate), io);
             }
         }
         Ok(())
@@ -135,21 +151,24 @@ impl Lyapunov {
                 self.emit(cell, channel, state, io, at);
             }
         }
+        state.sight.settle(u64::MAX, state.clock(self.rate), io);
         state.stretch = None;
     }
 
     fn place(&self, done: Done, channel: usize, state: &mut State, io: &mut Io, at: Time) {
         for segment in done.0.into_iter().flatten() {
             let row = &mut state.channels[channel].1;
-            if let Some(cell) = row.add(segment, &self.criterion, &self.merging) {
+            let start = row.end();
+            let finished = row.add(segment, &self.criterion, &self.merging);
+            state.sight.note(start..row.end(), row.outcome());
+            if let Some(cell) = finished {
                 self.emit(cell, channel, state, io, at);
             }
         }
     }
 
     fn emit(&self, cell: Cell, channel: usize, state: &mut State, io: &mut Io, at: Time) {
-        let (first, reached) = state.stretch.unwrap_or_default();
-        let time_of = |step: u64| self.rate.time_of((first + step * state.stride).min(reached));
+        let time_of = state.clock(self.rate);
         let (onset, end) = (time_of(cell.start), time_of(cell.start + cell.samples));
         let event = match cell.result {
             Ok((lambda, verdict)) => {

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::segmenter::{Segment, Skip};
+use crate::sight::Outcome;
 use crate::verdict::{Criterion, Judge, Verdict};
 
 /// When neighbours become one cell.
@@ -63,10 +64,25 @@ impl Row {
         if result.is_err() {
             self.judge.interrupt();
         }
-        let start = self.last.map_or(0, |last| last.start + last.samples);
+        let start = self.end();
         let cell = Cell { start, samples, result };
         let merged = self.last.and_then(|last| last.merged(cell, merging));
         self.last.replace(merged.unwrap_or(cell)).filter(|_| merged.is_none())
+    }
+
+    /// The sample after the last segment.
+    pub fn end(&self) -> u64 {
+        self.last.map_or(0, |last| last.start + last.samples)
+    }
+
+    /// What became of the last segment.
+    pub fn outcome(&self) -> Outcome {
+        match self.last.map(|last| last.result) {
+            Some(Ok((_, Verdict { threshold: Some(_), .. }))) => Outcome::Judged,
+            Some(Ok(_)) => Outcome::Learnt,
+            Some(Err(Skip::TooShort)) => Outcome::TooShort,
+            Some(Err(Skip::Flat | Skip::NotFinite)) | None => Outcome::Dead,
+        }
     }
 
     /// Gives the last cell, at a gap or the end.

@@ -136,7 +136,9 @@ fn stretches_without_an_exponent_say_why() {
     node.finish().unwrap();
     let expected = [("flat", 0.0, 1.4), ("not_finite", 1.4, 1.5), ("too_short", 1.5, 2.0)];
     assert_eq!(reasons(&node.output("events").notices), expected);
-    assert!(matches!(node.notices(), [Notice::Warning(text)] if text.contains("70 finite")));
+    assert!(
+        matches!(node.notices(), [Notice::Blind(..), Notice::Blind(..), Notice::Warning(text)] if text.contains("70 finite"))
+    );
 }
 
 #[test]
@@ -167,4 +169,41 @@ fn block_size_and_reloads_change_nothing() {
     }
     reloaded.finish().unwrap();
     assert_eq!(reloaded.output("events").notices, whole);
+}
+
+/// The times at which the node says that it is blind or sees, with the first word of each cause.
+fn sight(node: &Harness) -> Vec<(&str, f64)> {
+    let notices = node.notices().iter();
+    let changes = notices.filter_map(|notice| match notice {
+        Notice::Blind(cause, from) => Some((cause.split(' ').next()?, from.seconds())),
+        Notice::Sees(from) => Some(("sees", from.seconds())),
+        _ => None,
+    });
+    changes.collect()
+}
+
+#[test]
+fn it_is_blind_only_while_no_channel_is_judged_however_the_calls_are_cut() {
+    // Every segment is 0.7 s long. The first channel is dead from 2.8 to 5.6 s, and the second
+    // from 4.2 to 7 s.
+    let params = json!({"longest_steps": 70, "rule": "baseline", "baseline_s": 1.4});
+    let series = henon(840);
+    let samples = ndarray::Array2::from_shape_fn((840, 2), |(step, channel)| match channel {
+        0 if (280..560).contains(&step) => f32::NAN,
+        1 if (420..700).contains(&step) => 5.0,
+        _ => series[step],
+    });
+    for steps in [840, 37, 1] {
+        let spec =
+            Spec::signal(Rate::whole(100), ["C3", "C4"].map(|name| Channel::new(name, "uV")));
+        let builder = Harness::of(&PLUGIN, "lyapunov").params(params.clone()).input("in", spec);
+        let mut node = builder.block_steps(steps).start().unwrap();
+        for piece in samples.axis_chunks_iter(ndarray::Axis(0), steps) {
+            node.feed("in", piece);
+            node.run().unwrap();
+            node.reload().unwrap();
+        }
+        node.finish().unwrap();
+        assert_eq!(sight(&node), [("its", 0.0), ("sees", 1.4), ("every", 4.2), ("sees", 5.6)]);
+    }
 }

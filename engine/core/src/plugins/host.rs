@@ -61,7 +61,6 @@ impl Host {
     }
 
     /// Asks for an optional ability, and says whether the node answered. An isolated one is not asked.
-    #[allow(dead_code)]
     pub fn ability(&mut self, name: &str) -> bool {
         match self {
             Self::InProcess(node) => matches!(node.ability(name, &Value::Null), Ok(Some(_))),

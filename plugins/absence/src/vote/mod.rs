@@ -93,7 +93,7 @@ impl Node for ChannelVote {
         let input = io.input("in");
         for (row, scores) in input.values().chunks_exact(self.labels.len()).enumerate() {
             let known_at = input.known_at(row);
-            state.sight.note_scores(scores, known_at, io);
+            state.sight.note_scores(scores, &input, row, io);
             let event = match state.tracker.step(&self.rule, scores, input.end_of(row)) {
                 Some(Change::Began(seizure)) => {
                     state.open_kind.clone_from(&self.rule.kind);

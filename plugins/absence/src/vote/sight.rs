@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 /// The first window may take this long to fill without a fault.
 const FIRST_WARM_UP: Time = Time(10_000_000_000);
+const ALL_DEAD: &str = "every EEG channel is flat or dead";
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 enum Blindness {
@@ -16,16 +17,24 @@ enum Blindness {
 pub struct Sight {
     /// The fault that is open.
     blindness: Option<Blindness>,
+    /// Whether the engine was last told that the signal is not watched.
+    #[serde(default)]
+    is_unwatched: bool,
     has_scores: bool,
     /// When the first score was found missing.
     waiting_since: Option<Time>,
 }
 
 impl Sight {
-    pub fn note_scores(&mut self, scores: &[f32], at: Time, io: &mut Io) {
+    pub fn note_scores(&mut self, scores: &[f32], input: &Input, row: usize, io: &mut Io) {
         self.has_scores = true;
         let is_dead = !scores.iter().any(|score| score.is_finite());
-        self.set(is_dead.then_some(Blindness::NoLiveChannel), at, io);
+        self.set(is_dead.then_some(Blindness::NoLiveChannel), input.known_at(row), io);
+        match (std::mem::replace(&mut self.is_unwatched, is_dead), is_dead) {
+            (false, true) => io.blind(ALL_DEAD, input.start_of(row)),
+            (true, false) => io.sees(input.start_of(row)),
+            (false, false) | (true, true) => {}
+        }
     }
 
     /// Whatever caused a gap has told of it, but not of the warm-up that follows.
@@ -51,7 +60,7 @@ impl Sight {
         }
         let cause = match blindness {
             None => return io.recovered(at),
-            Some(Blindness::NoLiveChannel) => "every EEG channel is flat or dead",
+            Some(Blindness::NoLiveChannel) => ALL_DEAD,
             Some(Blindness::Refilling) => "its window has to fill again after a gap",
         };
         io.fault(format!("{cause}, so no seizure can be detected"), at);

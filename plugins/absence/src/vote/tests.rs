@@ -84,10 +84,17 @@ fn a_fault_lasts_while_no_channel_is_live_even_across_a_gap() {
     feed(&mut node, 2, &[DEAD; 2]);
     feed(&mut node, 2, &[DEAD, 0.0]);
     node.finish().unwrap();
-    let [Notice::Fault(_, from), Notice::Recovered(to)] = node.notices() else {
+    let [
+        Notice::Fault(_, from),
+        Notice::Blind(_, blind),
+        Notice::Recovered(to),
+        Notice::Sees(sees),
+    ] = node.notices()
+    else {
         panic!("{:?}", node.notices());
     };
     assert_eq!([from.seconds(), to.seconds()], [2.0, 5.0]);
+    assert_eq!([blind.seconds(), sees.seconds()], [1.5, 4.5]);
 }
 
 #[test]
@@ -154,4 +161,14 @@ fn windows_are_refused_in_place_of_scores() {
     let windows = signal.to_frames("windows", Rate::whole(2), [Axis::new("time", "s", [0., 1.])]);
     let error = Harness::of(&crate::PLUGIN, "channel_vote").input("in", windows).start().err();
     assert!(error.unwrap().message.contains("one score per channel"));
+}
+
+#[test]
+fn only_an_absence_is_an_alarm_and_a_seizure_unless_the_graph_says_otherwise() {
+    use saltus_sdk::serde_json::json;
+    let kinds = |params| vote(3).params(params).start().unwrap().declared().emits.clone().unwrap();
+    assert_eq!(kinds(json!({})), [EventKind::new("absence").alarm().seizure()]);
+    assert_eq!(kinds(json!({"alarm": false})), [EventKind::new("absence").seizure()]);
+    assert_eq!(kinds(json!({"kind": "trial"})), [EventKind::new("trial")]);
+    assert_eq!(kinds(json!({"kind": "trial", "alarm": true})), [EventKind::new("trial").alarm()]);
 }

@@ -40,7 +40,21 @@ pub struct Episodes {
     last_end: Time,
 }
 
-type State = [Episodes; LABELS.len()];
+/// A state may also be stored as a list of the first two fields, so their order is fixed.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct State {
+    epileptiform: Episodes,
+    chewing: Episodes,
+    #[serde(default)]
+    sight: frames::Sight,
+}
+
+impl State {
+    /// In the order of `LABELS`.
+    fn episodes(&mut self) -> impl Iterator<Item = &mut Episodes> {
+        [&mut self.epileptiform, &mut self.chewing].into_iter()
+    }
+}
 
 /// The step of an open event on which most channels agreed. The event is described by it, but only
 /// when it leaves the node, since that allocates.
@@ -146,7 +160,7 @@ impl ChewingDecision {
     }
 
     fn close_all(&mut self, state: &mut State, io: &mut Io, at: Time) {
-        for (which, episodes) in state.iter_mut().enumerate() {
+        for (which, episodes) in state.episodes().enumerate() {
             self.close(which, episodes, io, at);
         }
     }
@@ -251,8 +265,9 @@ impl Node for ChewingDecision {
             let centre = self.clock.centre_of(input.index() + row as u64);
             let live = self.judge(peaks, muscle_steps.next().unwrap_or_default());
             self.liveness.note(live > 0);
+            state.sight.note(live > 0, input.start_of(row), io);
             let step = Step { peaks, live, centre, known_at: at };
-            for (which, episodes) in state.iter_mut().enumerate() {
+            for (which, episodes) in state.episodes().enumerate() {
                 self.follow(which, episodes, &step, io);
             }
         }
@@ -263,6 +278,7 @@ impl Node for ChewingDecision {
         let known = io.inputs("muscle").map(|muscle| muscle.gap_known_at());
         let at = known.fold(io.input("in").gap_known_at(), Time::max);
         self.close_all(state, io, at);
+        state.sight.end_blindness(io.input("in").start_of(0), io);
         Ok(AfterGap::Restart)
     }
 
@@ -273,7 +289,7 @@ impl Node for ChewingDecision {
     }
 
     fn suspend(&mut self, state: &mut State) -> Result<()> {
-        for (which, episodes) in state.iter_mut().enumerate() {
+        for (which, episodes) in state.episodes().enumerate() {
             episodes.open = episodes.open.take().map(|open| self.describe_by_best(which, open));
         }
         Ok(())

@@ -48,6 +48,8 @@ pub struct State {
     search: Search,
     started: bool,
     current: Option<Discharge>,
+    #[serde(default)]
+    sight: frames::Sight,
 }
 
 pub struct DischargeFinder {
@@ -173,7 +175,9 @@ impl Node for DischargeFinder {
             state.started = true;
         }
         for (row, points) in input.values().as_chunks().0.chunks(self.labels.len()).enumerate() {
-            self.liveness.note(points.iter().any(|&p| Point::from_array(p).frequency_hz > 0.0));
+            let is_live = points.iter().any(|&p| Point::from_array(p).frequency_hz > 0.0);
+            self.liveness.note(is_live);
+            state.sight.note(is_live, input.start_of(row), io);
             self.finder.push(&mut state.search, points.iter().copied().map(Point::from_array));
             self.settle(state, io, false, input.known_at(row));
         }
@@ -182,6 +186,7 @@ impl Node for DischargeFinder {
 
     fn gap(&mut self, state: &mut State, io: &mut Io) -> Result<AfterGap> {
         self.settle(state, io, true, io.input("in").gap_known_at());
+        state.sight.end_blindness(io.input("in").start_of(0), io);
         Ok(AfterGap::Restart)
     }
 

@@ -2,6 +2,7 @@
 
 use saltus_sdk::prelude::*;
 use saltus_sdk::serde_json::Value;
+use serde::{Deserialize, Serialize};
 
 /// A frame describes the instant this many seconds before its step ends.
 const AGE: &str = "age_s";
@@ -94,6 +95,30 @@ impl Liveness {
     pub fn warn_if_never(&self, io: &mut Io) {
         if self.0 == Some(false) && !io.resumed() {
             io.warn("nothing was analysed: every channel was flat or not a number");
+        }
+    }
+}
+
+/// Tells the engine when a detector has no live channel, and when it has one again.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Sight {
+    is_blind: bool,
+}
+
+impl Sight {
+    /// Takes a step that starts at `from`.
+    pub fn note(&mut self, is_live: bool, from: Time, io: &mut Io) {
+        if is_live {
+            self.end_blindness(from, io);
+        } else if !std::mem::replace(&mut self.is_blind, true) {
+            io.blind("every channel is flat or not a number", from);
+        }
+    }
+
+    /// Also for the start of a gap, which the engine accounts for and the state does not outlive.
+    pub fn end_blindness(&mut self, from: Time, io: &mut Io) {
+        if std::mem::take(&mut self.is_blind) {
+            io.sees(from);
         }
     }
 }

@@ -5,4 +5,5 @@ mod chewing;
 mod pictures;
 mod relabel;
 mod restarts;
+mod sight;
 mod simulate;
