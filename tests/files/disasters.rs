@@ -207,7 +207,8 @@ fn the_results_go_on_in_a_folder_that_is_renamed() {
     let run = harmed_run(&workspace, &["--set", "split_s=2"], rename);
     let files = recordings(&workspace, "renamed").len();
     wait_for("more files", || (recordings(&workspace, "renamed").len() > files + 5).then_some(()));
-    run.interrupt().success();
+    run.interrupt();
+    assert!(workspace.events_of("renamed", "fault").is_empty());
     assert_lacks_nothing(&workspace, "renamed");
     assert!(workspace.path("renamed/events.tsv").exists());
 }
