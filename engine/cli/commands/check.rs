@@ -31,9 +31,7 @@ impl Check {
         let registry = self.graph.plugins.registry()?;
         registry.warnings().iter().for_each(|text| warn("", text));
         let plan = Graph::load(settings, registry)?.plan();
-        for node in &plan.nodes {
-            node.reply.warnings.iter().for_each(|text| warn(&node.id, text));
-        }
+        plan.warnings.iter().for_each(|(node, text)| warn(node, text));
         if self.mermaid || self.dot {
             say!("{}", if self.dot { drawing::dot(&plan) } else { drawing::mermaid(&plan) });
             return Ok(());

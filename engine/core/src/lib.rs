@@ -20,7 +20,10 @@
 //! # }
 //! ```
 
+mod clock;
 mod diagnostic;
+mod graph;
+mod handle;
 mod hash;
 mod load;
 #[doc(hidden)]
@@ -28,16 +31,31 @@ pub mod os;
 mod plan;
 mod plugins;
 mod reload;
-mod report;
-mod run;
+mod runtime;
+mod stats;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use clock::Clock;
 pub use crossbeam_channel::Receiver;
 pub use diagnostic::{Place, Problem, Problems};
+pub use graph::{Graph, Running};
+pub use handle::Handle;
 pub use load::GRAPH_VERSION;
-pub use plan::{Fallback, Journal, Plan, PlannedNode, PortId, Settings, Speed, UsedFile, Wire};
-pub use plugins::{Library, Registry, serve_if_child};
-pub use run::{Chunk, Graph, Handle, Message, Running};
-pub use saltus_results::{
-    EdgeStats, FileStats, GraphStats, Latency, NodeStats, PathStats, PluginStats, STATS_VERSION,
-    Stats, Status, WarningStats,
+pub use plan::{
+    Fallback, Journal, Lineage, Plan, PlannedNode, PortId, Settings, Speed, UsedFile, Wire,
 };
+pub use plugins::{Library, Registry, serve_if_child};
+pub use runtime::edge::Chunk;
+pub use runtime::events::Message;
+pub use saltus_results::{
+    Coverage, EdgeStats, Ending, FileStats, GraphStats, Latency, NodeStats, OutputStats, PathStats,
+    PluginStats, STATS_VERSION, Sight, Stats, Status, Unwatched, WarningStats,
+};
+
+/// A worker that panics ends the process, and the other threads that can panic go on with what they
+/// find, so a poisoned lock has nothing to add.
+#[inline(always)]
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -3,8 +3,11 @@
 use std::path::Path;
 
 use indexmap::IndexMap;
+use saltus_sdk::{EventKind, Purpose};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
+
+use crate::Coverage;
 
 /// The version of the format of stats.json.
 pub const STATS_VERSION: u32 = 1;
@@ -19,6 +22,7 @@ macro_rules! record {
         pub struct $name { $($fields)+ }
     };
 }
+pub(crate) use record;
 
 record! {
     /// A distribution of times, in microseconds.
@@ -71,6 +75,14 @@ record! {
         pub node_type: String,
         /// Its plugin's name.
         pub plugin: String,
+        /// What it is for.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub purpose: Option<Purpose>,
+        /// The patients whose signals it has. Empty if it belongs to everyone.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        pub patients: Vec<Value>,
+        /// The sources of those signals.
+        pub sources: Vec<String>,
         /// How it is doing.
         pub status: Status,
         /// Whether it runs in a child process.
@@ -177,6 +189,37 @@ record! {
 }
 
 record! {
+    /// A file that a node writes, or has written.
+    OutputStats {
+        /// Its path: from the run's folder, if it is in there.
+        pub path: String,
+        /// The node.
+        pub node: String,
+        /// What the node is for.
+        pub purpose: Option<Purpose>,
+        /// The patients whose signals it holds. Empty if it belongs to everyone.
+        pub patients: Vec<Value>,
+    }
+}
+
+/// Why a run came to its end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Ending {
+    /// Its sources had no more to give.
+    Finished,
+    /// It reached the duration that it was given.
+    Duration,
+    /// Someone stopped it, as with Ctrl-C.
+    Stopped,
+    /// A source ended before the length that it states.
+    Truncated,
+    /// A source failed for good.
+    SourceFailed,
+}
+
+record! {
     /// A warning.
     WarningStats {
         /// The node that gave it; empty for the engine.
@@ -195,6 +238,9 @@ record! {
         pub saltus_version: String,
         /// Whether the run has come to its end. It has not if the program was killed.
         pub complete: bool,
+        /// Why it ended, once it has.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub ending: Option<Ending>,
         /// Whether a node has failed at any time.
         pub failed: bool,
         /// The local date and time of the first sample, if it is known.
@@ -207,6 +253,14 @@ record! {
         pub speed: Option<f64>,
         /// The graph.
         pub graph: GraphStats,
+        /// Each patient, with what their detectors have seen together.
+        pub patients: Vec<Coverage>,
+        /// What each detector has seen.
+        pub coverage: Vec<Coverage>,
+        /// The kinds of event that the nodes have declared, and what they mean.
+        pub kinds: Vec<EventKind>,
+        /// The files that the nodes write.
+        pub outputs: Vec<OutputStats>,
         /// The nodes by id, in the order of the data.
         pub nodes: IndexMap<String, NodeStats>,
         /// The edges.

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use saltus_sdk::{Param, ParamInfo};
+use serde_json::{Map, Value};
 
 use super::file::{Files, resolve};
 use super::scope::{Named, Resolver, Scope};
@@ -12,7 +13,10 @@ use super::{FlatGraph, FlatInput, FlatNode, MAX_DEPTH, MAX_NODES, Supervision};
 use crate::{Place, Problem, Problems};
 
 const NODE_KEYS: &[&str] =
-    &["type", "graph", "input", "params", "repeat", "isolate", "timeout_s", "max_restarts"];
+    &["type", "graph", "input", "params", "repeat", "tags", "isolate", "timeout_s", "max_restarts"];
+
+/// Tags become fields of events, and the engine gives these fields a meaning.
+const RESERVED_TAGS: &[&str] = &["alarm", "seizure", "patients", "text", "status", "cause"];
 
 /// One entry of a node's `input`, before names are resolved.
 struct Wiring {
@@ -30,6 +34,7 @@ struct Use {
     values: Vec<(String, Place, Option<Yaml>)>,
     wiring: Vec<Wiring>,
     supervision: Supervision,
+    tags: Map<String, Value>,
 }
 
 struct Unfolding<'a> {
@@ -196,6 +201,30 @@ impl Unfolding<'_> {
         T::from_value(&checked.map_err(report).ok()?)
     }
 
+    /// The node's tags, over those of the sub-graphs around it. One that is null is left out.
+    fn tags(&mut self, node: &Yaml, vars: &Vars, usage: &Use) -> Map<String, Value> {
+        let mut tags = usage.tags.clone();
+        for Entry { key, place, value } in node.section("tags", self.problems) {
+            let Some(value) = vars.fill(value, self.problems) else { continue };
+            match value.to_json() {
+                _ if RESERVED_TAGS.contains(&&**key) => {
+                    let message = format!("`{key}` is a field of events, and cannot be a tag");
+                    self.problems.push(Problem::at(place, message));
+                }
+                Value::Null => {}
+                Value::Array(_) | Value::Object(_) => {
+                    let message = format!("the tag `{key}` must be a word or a number");
+                    self.problems.push(Problem::at(&value.place, message));
+                }
+                Value::String(text) if text.trim().is_empty() => {
+                    self.problems.push(Problem::at(place, format!("the tag `{key}` is empty")));
+                }
+                value => drop(tags.insert(key.clone(), value)),
+            }
+        }
+        tags
+    }
+
     fn node(
         &mut self,
         id: &str,
@@ -218,6 +247,7 @@ impl Unfolding<'_> {
                 .setting(node, "max_restarts", (0.0, 1e6), vars)
                 .or(outer.max_restarts),
         };
+        let tags = self.tags(node, vars, usage);
         let params = node.section("params", self.problems);
         let mut fill = |yaml| vars.fill(yaml, self.problems);
         let params =
@@ -241,7 +271,7 @@ impl Unfolding<'_> {
         if node.get("graph").is_some() {
             let path = resolve(&text, &name.place, self.files.shipped);
             let (user, prefix) = (Some((scope, place.clone())), format!("{id}/"));
-            let usage = Use { user, prefix, values: params, wiring, supervision };
+            let usage = Use { user, prefix, values: params, wiring, supervision, tags };
             return self.graph(&path, usage).map(|(scope, _)| Named::Graph(scope));
         }
         let node = FlatNode {
@@ -252,6 +282,7 @@ impl Unfolding<'_> {
             params,
             inputs: Vec::new(),
             supervision,
+            tags,
         };
         self.nodes.push((node, scope, wiring));
         Some(Named::Node(id))

@@ -39,6 +39,7 @@ pub(crate) struct FlatNode {
     pub params: Vec<(String, Place, Option<Yaml>)>,
     pub inputs: Vec<FlatInput>,
     pub supervision: Supervision,
+    pub tags: Map<String, Value>,
 }
 
 pub(crate) struct FlatInput {

@@ -7,10 +7,12 @@ use std::sync::Arc;
 
 use saltus_sdk::abi::{Reply, Request};
 use saltus_sdk::{Error, NodeInfo, Pace, Result, Run};
+use serde_json::Map;
 
+use super::kinds::Meanings;
 use super::params::ParamChecker;
 use super::wiring::{Upstream, agreed_tags, input_of};
-use super::{Plan, PlannedNode, Settings, Speed, order::order, trial};
+use super::{Lineage, Plan, PlannedNode, Settings, Speed, order::order, trial};
 use crate::load::{FlatNode, Supervision, flatten};
 use crate::plugins::Host;
 use crate::{Library, Place, Problem, Problems, Registry};
@@ -23,6 +25,9 @@ pub(crate) struct Running<'a> {
     pub failed: HashSet<String>,
     /// Nodes whose streams have ended.
     pub finished: HashSet<String>,
+    /// The files of nodes that have been removed, each with its node's type. A node of that type
+    /// may go on with them.
+    pub left_files: HashMap<PathBuf, String>,
 }
 
 /// One try at planning a graph.
@@ -77,10 +82,9 @@ pub(crate) fn attempt(
         problems.push(Problem::new("the graph has no source").help("`saltus nodes` lists them"));
     }
     let files = graph.files.into_iter().chain(params.files.into_keys()).collect();
-    let recorded = HashSet::new();
-    let mut plan = Plan { nodes, run, vars: graph.vars, hash: graph.hash, positions, recorded };
-    plan.find_recorded();
-    Attempt { outcome: problems.or((plan, hosts)), files }
+    let outcome = problems.or(hosts);
+    let plan = || Plan::new(nodes, positions, run, graph.vars, graph.hash);
+    Attempt { outcome: outcome.map(|hosts| (plan(), hosts)), files }
 }
 
 fn find<'a>(
@@ -146,9 +150,14 @@ impl Builder<'_> {
             wires: wired.wires,
             journal: wired.journal,
             tags: wired.tags,
+            lineage: Lineage { sources: wired.sources, patients: Vec::new() },
+            output_lineages: Vec::new(),
             reads: params.reads,
             writes: params.writes,
             supervision: flat.supervision,
+            own_tags: flat.tags.clone(),
+            meanings: Meanings::default(),
+            all_patients: Arc::default(),
         };
         match self.instantiate(&node) {
             Ok((host, reply)) => {
@@ -156,8 +165,11 @@ impl Builder<'_> {
                     node.tags = agreed_tags(reply.outputs.iter().map(|(_, spec)| spec));
                 }
                 node.reply = reply;
+                if node.is_signal_source() {
+                    node.lineage.sources.push(node.id.clone());
+                }
                 self.upstream.positions.insert(node.id.clone(), self.hosts.len());
-                self.upstream.planned.push(Arc::new(node));
+                self.upstream.planned.push(node);
                 self.hosts.push(host);
             }
             Err(error) => {
@@ -202,7 +214,9 @@ impl Builder<'_> {
     /// No file is written by two nodes, or over one that exists.
     fn claim(&mut self, path: &PathBuf, node: &FlatNode) {
         let old = self.running.and_then(|running| running.nodes.get(&node.id));
-        let is_own = old.is_some_and(|old| old.writes.contains(path));
+        let left = self.running.and_then(|running| running.left_files.get(path));
+        let is_own =
+            old.is_some_and(|old| old.writes.contains(path)) || left == Some(&node.node_type);
         let (id, shown) = (&node.id, path.display());
         if let Some(other) = self.writers.insert(path.clone(), id.clone()) {
             let message = format!("nodes `{other}` and `{id}` both write {shown}");
@@ -222,7 +236,7 @@ impl Builder<'_> {
         let settings = self.params.settings;
         for fallback in &settings.fallbacks {
             let file: PathBuf = settings.out_dir.join(&fallback.writes).components().collect();
-            let is_replaced = |node: &Arc<PlannedNode>| node.info.name == fallback.node_type;
+            let is_replaced = |node: &PlannedNode| node.info.name == fallback.node_type;
             if self.problems.iter().next().is_some()
                 || self.writers.contains_key(&file)
                 || self.upstream.planned.iter().any(is_replaced)
@@ -242,6 +256,7 @@ impl Builder<'_> {
                 params: Vec::new(),
                 inputs: Vec::new(),
                 supervision: Supervision::default(),
+                tags: Map::new(),
             };
             if let Some((library, info)) = find(&node, registry, &mut self.problems) {
                 self.add(&node, library, info);
@@ -258,7 +273,7 @@ fn blame<'a>(error: &Error, node: &'a FlatNode, info: &NodeInfo) -> &'a Place {
     param.or(input.map(|input| &input.place)).unwrap_or(&node.place)
 }
 
-/// Checks what a node has declared, and passes its inputs' tags on to its outputs.
+/// Checks what a node has declared, and passes its tags on to its outputs.
 fn settle(mut reply: Reply, node: &PlannedNode) -> Result<Reply> {
     if node.journal.is_some() && !reply.outputs.is_empty() {
         return Err(Error::new("a node with a journal cannot have outputs"));
@@ -270,6 +285,9 @@ fn settle(mut reply: Reply, node: &PlannedNode) -> Result<Reply> {
         // A file may hold annotations alone.
         if spec.is_dense() && spec.width() == 0 && node.info.pace.is_none() {
             return Err(Error::new(format!("its output `{name}` would have no channels")));
+        }
+        if node.info.pace.is_some() {
+            spec.tags.extend(node.own_tags.clone());
         }
         for (tag, value) in &node.tags {
             spec.tags.entry(tag).or_insert_with(|| value.clone());

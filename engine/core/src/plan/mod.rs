@@ -1,6 +1,9 @@
 //! Checking and planning: from a flat graph to created nodes with settled streams.
 
 mod build;
+mod facts;
+mod kinds;
+mod lineage;
 mod node;
 mod order;
 mod params;
@@ -12,10 +15,15 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub(crate) use build::{Running, attempt};
+pub(crate) use kinds::ENGINE_KINDS;
+pub use lineage::Lineage;
+pub(crate) use lineage::{PATIENT, tags_agree};
 pub use node::{Journal, PlannedNode, PortId, UsedFile, Wire};
+pub(crate) use order::sort;
 use saltus_sdk::{Run, Spec, Time};
 use serde_json::{Map, Value};
-pub(crate) use wiring::tags_agree;
+
+use crate::{Clock, Problem};
 
 /// How fast signal time passes.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -52,6 +60,8 @@ pub struct Settings {
     pub fallbacks: Vec<Fallback>,
     /// Only check the graph: it will not be started.
     pub checking: bool,
+    /// The clock that the run goes by.
+    pub clock: Clock,
 }
 
 impl Settings {
@@ -88,19 +98,49 @@ pub struct Plan {
     pub vars: Map<String, Value>,
     /// The hash of the graph's files.
     pub hash: String,
+    /// Every patient that a [`Lineage`] names.
+    pub patients: Arc<[Value]>,
+    /// What the user should know, each after the id of its node.
+    pub warnings: Vec<(String, String)>,
     positions: HashMap<String, usize>,
     recorded: HashSet<String>,
 }
 
 impl Plan {
+    fn new(
+        mut nodes: Vec<PlannedNode>,
+        positions: HashMap<String, usize>,
+        run: Run,
+        vars: Map<String, Value>,
+        hash: String,
+    ) -> Self {
+        let patients = facts::settle(&mut nodes, &positions);
+        let nodes = nodes.into_iter().map(Arc::new).collect();
+        let (warnings, recorded) = (Vec::new(), HashSet::new());
+        let mut plan = Self { nodes, run, vars, hash, patients, warnings, positions, recorded };
+        plan.find_recorded();
+        plan.warnings = facts::warnings(&plan);
+        plan
+    }
+
     /// A node by its id.
     pub fn node(&self, id: &str) -> Option<&Arc<PlannedNode>> {
         self.positions.get(id).map(|position| &self.nodes[*position])
     }
 
+    pub(crate) fn position(&self, id: &str) -> Option<usize> {
+        self.positions.get(id).copied()
+    }
+
     /// What an output carries.
     pub fn spec(&self, port: &PortId) -> Option<&Spec> {
         self.node(&port.node)?.output(&port.port).map(|(_, spec)| spec)
+    }
+
+    /// Whose signal an output carries.
+    pub fn lineage(&self, port: &PortId) -> Option<&Lineage> {
+        let node = self.node(&port.node)?;
+        node.output(&port.port).map(|(position, _)| &node.output_lineages[position])
     }
 
     /// Whether a node is a recorder, or its steps go on to one.
@@ -137,4 +177,14 @@ impl Plan {
         }
         found
     }
+}
+
+/// Makes the folders of files that nodes are about to write.
+pub(crate) fn make_folders<'a>(files: impl Iterator<Item = &'a PathBuf>) -> Result<(), Problem> {
+    let mut folders = files.filter_map(|file| file.parent());
+    folders.try_for_each(|folder| {
+        let refused =
+            |error| Problem::new(format!("cannot make the folder {}: {error}", folder.display()));
+        std::fs::create_dir_all(folder).map_err(refused)
+    })
 }

@@ -5,10 +5,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use saltus_results::{is_same_patient, released};
 use saltus_sdk::abi::{Reply, Request};
-use saltus_sdk::{NodeInfo, Result, Spec};
+use saltus_sdk::{EventKind, NodeInfo, Purpose, Result, Spec};
 use serde_json::{Map, Value};
 
+use super::kinds::Meanings;
+use super::lineage::{Lineage, PATIENT};
 use crate::Library;
 use crate::load::Supervision;
 use crate::plugins::Host;
@@ -51,7 +54,7 @@ pub struct Journal {
     pub port: String,
     /// The event outputs that it hears.
     pub sources: Vec<PortId>,
-    /// Whether the graph lists them. Otherwise they are all whose tags agree.
+    /// Whether the graph lists them. Otherwise they are all that are about its signal.
     pub is_listed: bool,
 }
 
@@ -84,13 +87,22 @@ pub struct PlannedNode {
     pub wires: Vec<Wire>,
     /// Its journal, if it has one.
     pub journal: Option<Journal>,
-    /// The tags on which its inputs agree, or a source's outputs.
+    /// Its own tags, and those on which its inputs agree, or a source's outputs.
     pub tags: Map<String, Value>,
+    /// Whose signal it has.
+    pub lineage: Lineage,
+    /// The same for each output, in the order of the reply's.
+    pub output_lineages: Vec<Lineage>,
     /// The files that it reads.
     pub reads: Vec<UsedFile>,
     /// The files that it will write.
     pub writes: Vec<PathBuf>,
     pub(crate) supervision: Supervision,
+    /// The tags that the graph gives it, or a sub-graph around it.
+    pub(crate) own_tags: Map<String, Value>,
+    pub(crate) meanings: Meanings,
+    /// Every patient of the graph.
+    pub(crate) all_patients: Arc<[Value]>,
 }
 
 impl PlannedNode {
@@ -98,6 +110,22 @@ impl PlannedNode {
     pub fn output(&self, port: &str) -> Option<(usize, &Spec)> {
         let outputs = self.reply.outputs.iter().enumerate();
         outputs.map(|(at, (name, spec))| (name == port).then_some((at, spec))).find_map(|x| x)
+    }
+
+    /// What it is for, if that is known.
+    pub fn purpose(&self) -> Option<Purpose> {
+        let declared = self.reply.purpose.or(self.info.pace.map(|_| Purpose::Source));
+        declared.or_else(|| released::purpose_of(&self.info.name))
+    }
+
+    /// The kinds of event that it has declared, and what they mean in this graph.
+    pub fn kinds(&self) -> impl Iterator<Item = EventKind> {
+        self.meanings.all()
+    }
+
+    /// Whether it is a source of a signal or frames. The run ends with the last of those.
+    pub(crate) fn is_signal_source(&self) -> bool {
+        self.info.pace.is_some() && self.reply.outputs.iter().any(|(_, spec)| spec.is_dense())
     }
 
     /// Whether it runs in a child process.
@@ -123,8 +151,20 @@ impl PlannedNode {
 
     /// Whether a running instance of `other` can stand for this node as it is.
     pub(crate) fn is_same_as(&self, other: &Self) -> bool {
-        (&self.library.hash, &self.request, &self.wires, &self.reads, self.supervision)
-            == (&other.library.hash, &other.request, &other.wires, &other.reads, other.supervision)
+        self.library.hash == other.library.hash
+            && self.request == other.request
+            && self.wires == other.wires
+            && self.reads == other.reads
+            && self.supervision == other.supervision
+            && self.own_tags == other.own_tags
+            && (self.info.pace.is_some() || self.lineage.sources == other.lineage.sources)
+    }
+
+    /// Whether it has the signal of another source, or of another patient, than `old` has.
+    pub(crate) fn has_other_signal_than(&self, old: &Self) -> bool {
+        let tags = self.tags.get(PATIENT).zip(old.tags.get(PATIENT));
+        self.lineage.sources != old.lineage.sources
+            || tags.is_some_and(|(new, old)| !is_same_patient(new, old))
     }
 
     /// Why the state of `old` would not fit this node, if it would not.
@@ -139,6 +179,8 @@ impl PlannedNode {
             Some(format!("its type changed from {}", theirs.node_type))
         } else if !same_inputs {
             Some("its input changed".into())
+        } else if self.info.pace.is_none() && self.has_other_signal_than(old) {
+            Some("its signal is another source's or another patient's".into())
         } else {
             let changed = self.info.params.iter().find(|p| !p.tunable && is_changed(&p.name));
             changed.map(|param| format!("`{}` changed", param.name))

@@ -1,7 +1,6 @@
 //! Checks what is connected to a node's inputs.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use saltus_sdk::{Connection, Kind, NodeInfo, PortInfo, Spec};
 use serde_json::{Map, Value};
@@ -16,20 +15,17 @@ pub(super) struct Wired {
     pub wires: Vec<Wire>,
     pub journal: Option<Journal>,
     pub tags: Map<String, Value>,
+    /// The sources of a signal that the inputs descend from, sorted.
+    pub sources: Vec<String>,
 }
 
 /// What is known of the nodes that come earlier.
 #[derive(Default)]
 pub(super) struct Upstream<'a> {
-    pub planned: Vec<Arc<PlannedNode>>,
+    pub planned: Vec<PlannedNode>,
     pub positions: HashMap<String, usize>,
     /// Declarations, which allow some checks even of a node that could not be created.
     pub infos: HashMap<&'a str, &'a NodeInfo>,
-}
-
-/// Whether no tag has different values in the two.
-pub(crate) fn tags_agree(a: &Map<String, Value>, b: &Map<String, Value>) -> bool {
-    a.iter().all(|(name, value)| b.get(name).is_none_or(|other| other == value))
 }
 
 /// The tags to which the streams give no different values.
@@ -89,13 +85,20 @@ impl Upstream<'_> {
                 continue;
             }
             for (from, spec) in found {
-                let is_first = self.node(&from.node)?.reply.outputs[0].0 == from.port;
+                let producer = self.node(&from.node)?;
+                let is_first = producer.reply.outputs[0].0 == from.port;
                 let source = if is_first { from.node.clone() } else { from.to_string() };
-                wired.connections.push(Connection::new(name, &source, spec.clone()));
+                let mut connection = Connection::new(name, &source, spec.clone());
+                connection.spec.tags.extend(node.tags.clone());
+                wired.connections.push(connection);
+                wired.sources.extend(producer.lineage.sources.iter().cloned());
                 wired.wires.push(Wire { from, port: name.clone() });
             }
         }
         wired.tags = agreed_tags(wired.connections.iter().map(|connection| &connection.spec));
+        wired.tags.extend(node.tags.clone());
+        wired.sources.sort();
+        wired.sources.dedup();
         if let Some((port, listed)) = journal {
             self.add_journal(&mut wired, port, listed);
         }
@@ -103,25 +106,17 @@ impl Upstream<'_> {
     }
 
     fn node(&self, id: &str) -> Option<&PlannedNode> {
-        self.positions.get(id).map(|position| &*self.planned[*position])
+        self.positions.get(id).map(|position| &self.planned[*position])
     }
 
+    /// What a journal hears if the graph lists nothing is settled once all patients are known.
     fn add_journal(&self, wired: &mut Wired, port: &str, listed: Option<Vec<PortId>>) {
-        let outputs = || {
-            let nodes = self.planned.iter();
-            nodes.flat_map(|node| node.reply.outputs.iter().map(move |output| (&node.id, output)))
-        };
-        let every_event_port = || {
-            outputs()
-                .filter(|(_, (_, spec))| !spec.is_dense() && tags_agree(&spec.tags, &wired.tags))
-                .map(|(node, (port, _))| PortId { node: node.clone(), port: port.clone() })
-                .collect()
-        };
+        let mut outputs = self.planned.iter().flat_map(|node| &node.reply.outputs);
         let is_listed = listed.is_some();
-        let sources = listed.unwrap_or_else(every_event_port);
+        let sources = listed.unwrap_or_default();
         let own_start = wired.connections.first().map(|connection| connection.spec.start);
         let mut spec = Spec::events();
-        spec.start = own_start.unwrap_or_else(|| outputs().find_map(|(_, (_, spec))| spec.start));
+        spec.start = own_start.unwrap_or_else(|| outputs.find_map(|(_, spec)| spec.start));
         wired.connections.push(Connection::new(port, "journal", spec));
         wired.journal = Some(Journal { port: port.into(), sources, is_listed });
     }

@@ -1,4 +1,4 @@
-//! Tells when files have changed and then been left alone for a moment.
+//! Tells when files may have changed.
 //!
 //! Folders are watched instead of files, because editors and linkers replace a file by renaming. A
 //! notification is only a cue to look: what counts is a file's identity, size and times.
@@ -8,16 +8,14 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use crossbeam_channel::{Receiver, RecvTimeoutError, select};
+use crossbeam_channel::{Receiver, select};
 use notify::{RecommendedWatcher, RecursiveMode, Watcher as _};
 
+use crate::lock;
 use crate::os::{FileId, FileStamp};
-use crate::run::lock;
 
-/// How long files must stay as they are before they are read.
-const QUIET: Duration = Duration::from_millis(40);
 /// Network drives and folders that were deleted and made again give no notifications.
-const POLL: Duration = Duration::from_secs(2);
+pub(super) const POLL: Duration = Duration::from_secs(2);
 
 /// The state of some files at one moment.
 #[derive(Default, PartialEq)]
@@ -106,28 +104,12 @@ impl Watcher {
         }
     }
 
-    /// Waits until `look` gives something other than `known` twice in a row, or `stop` closes.
-    pub fn next(
-        &self,
-        known: &Stamps,
-        look: impl Fn() -> Stamps,
-        stop: &Receiver<()>,
-    ) -> Option<Stamps> {
-        let mut seen = look();
-        while seen.changed_since(known).is_empty() {
-            select! {
-                recv(self.cues) -> _ => {}
-                recv(stop) -> _ => return None,
-                default(POLL) => {}
-            }
-            seen = look();
+    /// Waits for a sign of a change, at most for `limit`. Tells whether `stop` is still open.
+    pub fn wait(&self, limit: Duration, stop: &Receiver<()>) -> bool {
+        select! {
+            recv(self.cues) -> _ => true,
+            recv(stop) -> _ => false,
+            default(limit) => true,
         }
-        while stop.recv_timeout(QUIET) == Err(RecvTimeoutError::Timeout) {
-            let again = look();
-            if std::mem::replace(&mut seen, again) == seen {
-                return Some(seen);
-            }
-        }
-        None
     }
 }

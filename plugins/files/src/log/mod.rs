@@ -133,6 +133,9 @@ impl Node for EventLog {
 
 fn take_events(state: &mut State, io: &Io) {
     for mut event in io.events("events") {
+        if event.kind == saltus_results::COVERAGE_EVENT && event.node.is_empty() {
+            continue;
+        }
         let is_late_end = !event.is_first() && !state.open.iter().any(|e| e.is_same_as(&event));
         state.open.note(&mut event);
         if is_late_end {
