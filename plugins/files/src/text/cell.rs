@@ -1,7 +1,6 @@
-//! Cuts a line into cells, and reads a cell as a number or a time.
+//! Cuts a line into cells, and reads a cell as a number.
 
 use saltus_sdk::choice;
-use saltus_sdk::jiff::civil::{DateTime, Time};
 
 choice! {
     /// What stands between the cells of a text recording.
@@ -122,34 +121,6 @@ fn local_number(cell: &str) -> Option<(f64, Option<char>)> {
         plain.extend([".", fraction]);
     }
     Some((sign * plain.parse::<f64>().ok()?, mark.map(|at| char::from(body.as_bytes()[at]))))
-}
-
-/// A cell of a time column that is not a plain number.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Clock {
-    TimeOfDay(Time),
-    Dated(DateTime),
-}
-
-impl Clock {
-    /// Reads `12:00:53.329` or `2019-05-15 12:00:53.329`.
-    pub fn read(cell: &str) -> Option<Self> {
-        let cell = cell.strip_suffix('Z').filter(|_| cell.contains(':')).unwrap_or(cell);
-        match cell.find(':')? {
-            1 => format!("0{cell}").parse().ok().map(Self::TimeOfDay),
-            2 if cell.matches(':').count() == 2 => cell.parse().ok().map(Self::TimeOfDay),
-            _ => cell.parse().ok().map(Self::Dated),
-        }
-    }
-
-    /// Seconds since midnight.
-    pub fn seconds(self) -> f64 {
-        let time = match self {
-            Self::TimeOfDay(time) => time,
-            Self::Dated(moment) => moment.time(),
-        };
-        time.duration_since(Time::midnight()).as_secs_f64()
-    }
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! What a column's label and first cells show it to be.
 
-use super::cell::{Cell, Clock};
+use super::cell::Cell;
+use super::clock::Clock;
 use super::heading::{Named, seconds_per};
 use super::preamble::Preamble;
 use super::table::{Role, Ticks};
@@ -60,6 +61,12 @@ impl<'a> Look<'a> {
         };
         let unit_s = seconds_per(unit).or(seconds_per(label)).or(self.unix_unit_s());
         is_time.then_some(Ticks::Time(unit_s))
+    }
+
+    /// Its first cell, if the date in that may have the day or the month first.
+    pub fn doubtful_date(&self) -> Option<&str> {
+        let first = self.cells.first().copied();
+        first.filter(|cell| matches!(Clock::read(cell), Some(Clock::Doubtful(_))))
     }
 
     /// The unit in which its numbers are a time between 2001 and 2096, counted from 1970.

@@ -4,6 +4,7 @@
 //! rate and gaps, and any bad cell, before a sample is given out.
 
 mod cell;
+mod clock;
 mod heading;
 mod lines;
 mod look;

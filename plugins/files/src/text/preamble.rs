@@ -2,7 +2,8 @@
 
 use saltus_sdk::{Error, Result};
 
-use super::cell::{Cell, Clock, Delimiter, is_comment};
+use super::cell::{Cell, Delimiter, is_comment};
+use super::clock::Clock;
 use super::heading::{Named, is_unit, label_and_unit, listed_labels, stated_rate_hz};
 use super::lines::Lines;
 use super::table::ROWS_ARE_INSTANTS;

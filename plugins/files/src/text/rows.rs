@@ -4,7 +4,8 @@ use saltus_formats::GuardedFile;
 use saltus_sdk::jiff::civil::DateTime;
 use saltus_sdk::{Error, Result};
 
-use super::cell::{Cell, Clock, is_comment};
+use super::cell::{Cell, is_comment};
+use super::clock::Clock;
 use super::lines::Lines;
 use super::marks::Marks;
 use super::table::{Column, Role, Table, Ticks};
@@ -188,7 +189,7 @@ fn read_aside(table: &Table, lines: &Lines, notes: &mut Vec<String>) -> bool {
     let cells = || table.delimiter.split(lines.text()).zip(&table.columns);
     let mut filled = cells()
         .filter(|(cell, column)| {
-            !cell.is_empty() && !matches!(column.role, Role::Timing | Role::Stamps)
+            !cell.is_empty() && matches!(column.role, Role::Signal | Role::Notes | Role::Sparse)
         })
         .peekable();
     let Some(&(first, _)) = filled.peek().filter(|_| table.ticks.is_some()) else { return false };
@@ -203,7 +204,7 @@ fn read_aside(table: &Table, lines: &Lines, notes: &mut Vec<String>) -> bool {
         notes.push(first.into());
         return true;
     }
-    if !filled.all(|(_, column)| matches!(column.role, Role::Notes | Role::Sparse)) {
+    if filled.any(|(_, column)| column.role == Role::Signal) {
         return false;
     }
     for (cell, column) in cells().filter(|(_, column)| column.role == Role::Notes) {
@@ -239,7 +240,7 @@ fn unwrap_days(clock: Clock, start: &mut Option<DateTime>, last_s: f64) -> f64 {
             moment.duration_since(start.get_or_insert(moment).start_of_day()).as_secs_f64()
         }
         // A time over half a day before the last one is on the next day.
-        Clock::TimeOfDay(_) => {
+        Clock::TimeOfDay(_) | Clock::Doubtful(_) => {
             clock.seconds() + DAY_S * ((last_s - clock.seconds()) / DAY_S).round().max(0.0)
         }
     }

@@ -95,6 +95,13 @@ impl Table {
         for (chosen, role) in [(timing, Role::Timing), (stamps, Role::Stamps)] {
             chosen.inspect(|(index, _)| columns[*index].role = role);
         }
+        let mut clocks = timing.iter().chain(&stamps).map(|(index, _)| &looks[*index]);
+        if let Some(cell) = clocks.find_map(Look::doubtful_date) {
+            warnings.push(format!(
+                "the day and the month in {cell:?} may be either way round, so only the times of \
+                 day are read: the start is unknown, and no gap can be over 12 hours"
+            ));
+        }
         name_columns(&mut columns, warnings)?;
         Ok(Self {
             delimiter: preamble.delimiter,

@@ -214,3 +214,12 @@ fn a_table_with_a_row_for_each_channel_is_refused() {
         assert!(refusal(&text).contains("transposed"));
     }
 }
+
+#[test]
+fn a_date_that_may_be_read_both_ways_still_times_the_rows() {
+    let row = |n| format!("05/03/2024 10:00:{:06.3},{}", f64::from(n) / 250.0, eeg(n));
+    let source = untold(&table("when,a,b,c\n", 0..500, row));
+    assert_whole(&source, 250.0, 500);
+    assert_eq!(source.output("signal").spec.start, None);
+    assert_warns(&source, "either way round");
+}
