@@ -5,6 +5,13 @@ use std::process::Stdio;
 
 use saltus_test_support::{Running, Value, Workspace, json, peer_command, wait_for};
 
+use crate::served::Served;
+
+/// Sizes of the window, in CSS pixels. The phone's are what its browser's own bars leave.
+pub const DESKTOP: [u32; 2] = [1200, 760];
+pub const PORTRAIT: [u32; 2] = [375, 640];
+pub const LANDSCAPE: [u32; 2] = [740, 340];
+
 pub struct Browser {
     peer: Running,
     asked: usize,
@@ -21,6 +28,14 @@ impl Browser {
     /// A browser that is ready before a run starts, since Chromium can take long.
     pub fn blank(work: &Workspace) -> Self {
         Self::open(&format!("file://{}", work.write("blank.html", "").display()))
+    }
+
+    /// Starts a run, and opens its page.
+    pub fn watch(work: &Workspace, graph: &str, options: &[&str]) -> (Self, Served) {
+        let mut browser = Self::blank(work);
+        let served = Served::start(work, graph, options);
+        browser.go(&served.link);
+        (browser, served)
     }
 
     pub fn go(&mut self, address: &str) {
@@ -61,6 +76,34 @@ impl Browser {
             "[...document.querySelectorAll({selector})].some((element) =>
                 element.checkVisibility() && element.textContent.includes({text}))"
         ));
+    }
+
+    /// Waits until `selector` finds something, and all that it finds is in the window and uncovered.
+    #[track_caller]
+    pub fn has_on_screen(&mut self, selector: &str) {
+        self.wait_until(&format!(
+            "const found = [...document.querySelectorAll({})];
+            found.length > 0 && found.every((element) => {{
+                const {{left, right, top, bottom}} = element.getBoundingClientRect();
+                const corners = [[left + 6, top + 6], [right - 6, bottom - 6]];
+                return corners.every(([x, y]) => element.contains(document.elementFromPoint(x, y)));
+            }})",
+            json!(selector)
+        ));
+    }
+
+    pub fn resize(&mut self, [width, height]: [u32; 2]) {
+        self.ask(json!(["resize", width, height]));
+    }
+
+    #[track_caller]
+    pub fn select(&mut self, selector: &str, value: &str) {
+        self.ask(json!(["select", selector, value]));
+    }
+
+    #[track_caller]
+    pub fn press(&mut self, key: &str) {
+        self.ask(json!(["press", key]));
     }
 
     #[track_caller]

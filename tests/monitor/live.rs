@@ -6,19 +6,12 @@ use saltus_test_support::{Running, Workspace, json, library};
 use crate::browser::{Browser, assert_spike, trace_rows};
 use crate::served::{MARKUP, Served, annotations, patient, write_spikes};
 
-fn watch(work: &Workspace, graph: &str, options: &[&str]) -> (Browser, Served) {
-    let mut browser = Browser::blank(work);
-    let served = Served::start(work, graph, options);
-    browser.go(&served.link);
-    (browser, served)
-}
-
 #[needs(python, browser)]
 #[test]
 fn a_seizure_raises_the_banner_its_response_reaches_the_edf_and_a_dead_engine_is_told() {
     let work = Workspace::new();
     let graph = patient("absences_at_s: [7], absence_s: 600");
-    let (mut browser, served) = watch(&work, &graph, &["--speed", "2"]);
+    let (mut browser, served) = Browser::watch(&work, &graph, &["--speed", "2"]);
     browser.wait_until(&format!("{}.length > 100", trace_rows(".pane canvas")));
     browser.sees(".banner.seizure", "SEIZURE");
     browser.click("text=Responded");
@@ -63,11 +56,14 @@ fn a_spike_of_one_sample_is_drawn_to_scale_and_negative_up_and_markup_stays_text
 nodes:
   eeg: {type: file_source, params: {path: spikes.csv, rate_hz: 2000}}
   marked: {type: file_source, params: {path: marked.csv, rate_hz: 10}}";
-    let (mut browser, served) = watch(&work, graph, &["--speed", "1"]);
+    let (mut browser, served) = Browser::watch(&work, graph, &["--speed", "1"]);
+    browser.click(".pane + .pane [aria-label=Close]");
     for (control, value) in [("#sensitivity", "10"), ("#low_hz", "0"), ("#page_s", "60")] {
         browser.ask(json!(["select", control, value]));
     }
     browser.sees(".caption", "10 µV/mm · unfiltered");
+    // The first spike has to have scrolled clear of the edge.
+    browser.wait_until("position() > 3");
     assert_spike(&mut browser, ".pane canvas", 50.0 * 96.0 / 25.4);
     browser.click("#pause");
     browser.sees(".banner.paused", "not live");
@@ -129,14 +125,14 @@ fn a_detector_that_cannot_see_or_has_been_removed_never_shows_as_monitoring() {
     let dropouts: Vec<_> = (12..600).step_by(5).collect();
     let trouble = format!("absences_at_s: [8], absence_s: 9, dropouts_at_s: {dropouts:?}");
     let graph = patient(&format!("{trouble}, dropout_s: 0.5"));
-    let (mut browser, served) = watch(&work, &graph, &["--speed", "2"]);
+    let (mut browser, served) = Browser::watch(&work, &graph, &["--speed", "2"]);
     browser.sees(".banner.past", "end not seen");
     browser.sees(".banner.fault", "NOT MONITORING");
     browser.sees(".banner.fault", "fill again");
 
     let is_kept = |line: &&str| !line.contains("detect");
     work.write("graph.yaml", graph.lines().filter(is_kept).collect::<Vec<_>>().join("\n"));
-    browser.wait_until("calmBanner()[0] === 'plain'");
+    browser.sees(".banner.fault", "removed");
     served.run.interrupt().success();
     work.saltus(["report", "out"]).success();
     browser.go(&format!("file://{}", work.path("out/report.html").display()));
@@ -155,7 +151,7 @@ nodes:
   shared: {type: max4707_simulator, input: [calm, ill], params: {sync: true}}
   split: {type: max4707_demux, input: shared, params: {patients: 2}}
   bed: {graph: 'saltus:parts/bed.yaml', repeat: 2, input: 'split.patient_${n}', params: {patient: '${n}'}}";
-    let (mut browser, served) = watch(&work, graph, &["--speed", "2"]);
+    let (mut browser, served) = Browser::watch(&work, graph, &["--speed", "2"]);
     browser.sees(".banner.seizure", "SEIZURE · Patient 2");
     browser.sees(".pane.seizure", "Patient 2");
     let tops = "[...document.querySelectorAll('.pane')].map((pane) => pane.offsetTop)";

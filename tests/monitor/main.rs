@@ -5,6 +5,8 @@ mod browser;
 #[cfg(target_os = "linux")]
 mod flood;
 mod live;
+mod patients;
 mod report;
 mod served;
 mod service;
+mod usage;

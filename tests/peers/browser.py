@@ -10,7 +10,7 @@ import shutil
 import sys
 from urllib.parse import urlsplit
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Error, sync_playwright
 
 FLAGS = [
     "--disable-gpu",
@@ -35,11 +35,21 @@ def main():
             if urlsplit(request.url).hostname not in (None, "127.0.0.1"):
                 errors.append(f"asked for {request.url}")
 
+        def evaluate(script):
+            try:
+                return page.evaluate(f"with ({EXPORTS}) {{ {script}\n}}")
+            except Error as error:
+                # The live page reloads itself when it finds another run.
+                if "context was destroyed" not in error.message:
+                    raise
+                return None
+
         page.on("pageerror", lambda error: errors.append(error.stack))
         page.on("request", note_request)
         commands = {
             "open": lambda url: page.goto(url).ok,
-            "evaluate": lambda script: page.evaluate(f"with ({EXPORTS}) {{ {script}\n}}"),
+            "evaluate": evaluate,
+            "prepare": lambda script: bool(page.add_init_script(script)),
             "resize": lambda width, height: page.set_viewport_size(
                 {"width": width, "height": height}
             ),

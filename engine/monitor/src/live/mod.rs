@@ -1,7 +1,9 @@
 //! The live page: what the server tells of a run that is going on.
 
+mod health;
 mod ledger;
 mod metrics;
+mod origin;
 mod routes;
 mod thinning;
 mod viewer;

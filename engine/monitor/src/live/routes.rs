@@ -12,6 +12,7 @@ use axum::routing::{get, post};
 use axum::{Json, Router};
 use serde::Deserialize;
 
+use super::origin::patients_of_source;
 use super::watch::Watch;
 use super::{metrics, viewer};
 use crate::page;
@@ -52,8 +53,10 @@ struct Answer {
 }
 
 async fn respond(State(watch): State<Arc<Watch>>, Json(answer): Json<Answer>) -> Response {
-    let clock = (Instant::now(), watch.handle.plan().run.speed.unwrap_or(1.0));
-    let event = watch.ledger().answer(answer.prompt, answer.responded, clock);
+    let plan = watch.handle.plan();
+    let clock = (Instant::now(), plan.run.speed.unwrap_or(1.0));
+    let of_source = |id: &str| patients_of_source(&plan, id);
+    let event = watch.ledger().answer(answer.prompt, answer.responded, clock, &of_source);
     match event.map(|event| watch.handle.post(event)) {
         Ok(true) => StatusCode::NO_CONTENT.into_response(),
         Ok(false) => (StatusCode::CONFLICT, "the run has ended").into_response(),
@@ -66,8 +69,7 @@ async fn figures(State(watch): State<Arc<Watch>>) -> impl IntoResponse {
 }
 
 async fn health(State(watch): State<Arc<Watch>>) -> (StatusCode, String) {
-    match &watch.troubles(&watch.handle.stats())[..] {
-        [] => (StatusCode::OK, "ok\n".into()),
-        troubles => (StatusCode::SERVICE_UNAVAILABLE, troubles.join("\n") + "\n"),
-    }
+    let health = watch.health(&watch.handle.stats());
+    let status = if health.is_good() { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
+    (status, health.text())
 }

@@ -8,12 +8,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::extract::ws::Message;
-use saltus_engine::{Chunk, Plan, PlannedNode, PortId, Receiver};
+use saltus_engine::{Chunk, Lineage, Plan, PlannedNode, PortId, Receiver};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::time::{MissedTickBehavior, interval};
 
 use super::ledger::RESPONSE_WINDOW;
+use super::origin::{names, patients_of_source};
 use super::thinning::Thinning;
 use super::watch::Watch;
 use crate::server::Socket;
@@ -85,37 +86,49 @@ impl View {
 }
 
 fn describe_node(node: &PlannedNode) -> Value {
-    let port = |(name, spec): &(String, saltus_sdk::Spec)| {
+    let port = |((name, spec), lineage): (&(String, saltus_sdk::Spec), &Lineage)| {
         json!({
             "port": name,
             "kind": spec.kind,
             "role": spec.role,
             "channels": spec.channels.len(),
-            "patient": spec.tags.get("patient"),
+            "patients": names(&lineage.patients),
             "identity": spec.patient,
             "summary": spec.to_string(),
         })
     };
     json!({
         "id": node.id,
-        "type": node.info.name,
+        "purpose": node.purpose(),
+        "patients": names(&node.lineage.patients),
         "inputs": node.wires.iter().map(|wire| &wire.from.node).collect::<Vec<_>>(),
-        "source": node.info.pace.is_some(),
         "simulated": node.info.pace == Some(saltus_sdk::Pace::Simulated),
-        "outputs": node.reply.outputs.iter().map(port).collect::<Vec<_>>(),
+        "outputs": node.reply.outputs.iter().zip(&node.output_lineages).map(port).collect::<Vec<_>>(),
     })
 }
 
 fn describe_plan(plan: &Plan, run: &str) -> Value {
-    let logs = plan.nodes.iter().filter(|node| node.info.name == "event_log");
-    let named = logs.filter_map(|log| log.request.params.get("seizures")?.as_array()).flatten();
     json!({
         "nodes": plan.nodes.iter().map(|node| describe_node(node)).collect::<Vec<_>>(),
         "run": run,
         "live": plan.run.live,
-        "seizure_kinds": named.chain([&json!("absence")]).collect::<Vec<_>>(),
+        "patients": names(plan.patients.iter()),
         "response_window_s": RESPONSE_WINDOW.as_secs(),
     })
+}
+
+/// The run's health, with its stats and its count of seizures.
+fn describe_status(watch: &Watch, has_ended: bool) -> Value {
+    let mut stats = watch.handle.stats();
+    let mut status = json!(watch.health(&stats));
+    // These grow all night, and the page needs only the present state.
+    stats.patients.clear();
+    stats.coverage.clear();
+    stats.outputs.clear();
+    status["stats"] = json!(stats);
+    status["seizures"] = watch.ledger().seizures.into();
+    status["ended"] = has_ended.into();
+    status
 }
 
 #[derive(Default)]
@@ -143,21 +156,19 @@ impl Viewer {
         let plan = watch.handle.plan();
         if !self.plan.as_ref().is_some_and(|known| Arc::ptr_eq(known, &plan)) {
             news["plan"] = describe_plan(&plan, &watch.name);
-            self.plan = Some(plan);
+            // Earlier events take the name that their patient has been given.
+            if self.plan.as_ref().is_some_and(|known| known.patients != plan.patients) {
+                self.seen = 0;
+            }
+            self.plan = Some(plan.clone());
         }
-        let events = watch.ledger().news(&mut self.seen);
+        let events = watch.ledger().news(&mut self.seen, &|id| patients_of_source(&plan, id));
         if !events.is_empty() {
             news["events"] = events.into();
         }
         if has_ended || self.last_status.is_none_or(|at| at.elapsed() >= STATUS_EVERY) {
             self.views.iter_mut().for_each(|view| view.open(watch, &mut out));
-            let counts = watch.ledger().counts.clone();
-            news["status"] = json!({
-                "stats": watch.handle.stats(),
-                "counts": counts,
-                "silence_s": watch.silence_s(),
-                "ended": has_ended,
-            });
+            news["status"] = describe_status(watch, has_ended);
             self.last_status = Some(Instant::now());
         }
         if news != json!({}) {

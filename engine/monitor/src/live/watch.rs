@@ -4,10 +4,12 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use saltus_engine::{Handle, Message, Receiver, Stats, Status};
-use saltus_sdk::Time;
+use saltus_engine::{Handle, Message, Receiver, Stats};
+use saltus_sdk::{Event, Time};
 
+use super::health::Health;
 use super::ledger::Ledger;
+use super::origin::{Category, Origin, names, patients_of_source};
 
 /// Without a sample for this long, the signal counts as stopped.
 const SILENCE_S: f64 = 3.0;
@@ -36,7 +38,10 @@ impl Watch {
     pub fn follow(&self, messages: &Receiver<Message>) {
         loop {
             match messages.recv_timeout(LOOK_EVERY) {
-                Ok(Message::Event(event)) => self.ledger().note(event, Instant::now()),
+                Ok(Message::Event(event)) => {
+                    let origin = Origin::of(&event, &self.handle.plan());
+                    self.ledger().note(event, origin, Instant::now());
+                }
                 Err(error) if error.is_disconnected() => break,
                 Ok(_) | Err(_) => {}
             }
@@ -56,7 +61,7 @@ impl Watch {
 
     /// For how long no source has sent a sample, if that is too long. This does not rely on a
     /// source to report its own silence.
-    pub fn silence_s(&self) -> Option<f64> {
+    fn silence_s(&self) -> Option<f64> {
         let mut progress = self.progress.lock().unwrap_or_else(PoisonError::into_inner);
         let position = self.handle.position();
         if position != progress.0 {
@@ -66,20 +71,16 @@ impl Watch {
         Some(progress.1.elapsed().as_secs_f64()).filter(|still_s| *still_s > SILENCE_S * slowness)
     }
 
-    /// Why the patient is not being monitored in full; nothing if all is well.
-    pub fn troubles(&self, stats: &Stats) -> Vec<String> {
-        let mut troubles = Vec::new();
-        if stats.complete {
-            troubles.push("the run has ended".into());
-        } else if let Some(silence_s) = self.silence_s() {
-            troubles.push(format!("no sample has come for {silence_s:.0} s"));
-        }
-        for (id, node) in &stats.nodes {
-            if !matches!(node.status, Status::Ok | Status::Removed) {
-                let cause = node.faults.first().or(node.error.as_ref());
-                troubles.push(format!("{id}: {}: {}", node.status, cause.map_or("", |c| c)));
-            }
-        }
-        troubles
+    /// The patients of each event that is going on and is `wanted`.
+    pub fn ongoing(&self, wanted: impl Fn(&Event, Category) -> bool) -> Vec<Vec<String>> {
+        let plan = self.handle.plan();
+        let of_source = |id: &str| patients_of_source(&plan, id);
+        let ledger = self.ledger();
+        let events = ledger.ongoing().filter(|(event, origin)| wanted(event, origin.category));
+        events.map(|(event, origin)| names(&origin.patients(event, &of_source))).collect()
+    }
+
+    pub fn health(&self, stats: &Stats) -> Health {
+        Health::new(stats, self.silence_s(), self.ongoing(|_, category| category == Category::Gap))
     }
 }

@@ -1,95 +1,112 @@
 // The strip of banners, which always says what state the monitoring is in.
 
 import { byId, h, refill, setText } from "../shared/dom.js";
-import { duration, isPartlySeen, isSeizureDetector, nameEvent } from "../shared/words.js";
-import { eventsOf, isSeizure, pageTime, patientName, position, run } from "./run.js";
+import { isCutShort, lengthSeen, namePatients, titleOf } from "../shared/events.js";
+import { duration } from "../shared/words.js";
+import { allSeizures, currentAlarms, pageTime, position, run } from "./run.js";
 
 /** A seizure stays in the strip for this long after its end, for whoever had looked away. */
 const LINGER_S = 30;
 
-/** `what`, and the patients that `events` name. */
-function headline(what, events) {
-  const patients = [...new Set(events.map((event) => event.patient))]
-    .filter((p) => p != null)
-    .sort();
-  if (!patients.length) return what;
-  return `${what} · ${patients.length > 1 ? "Patients" : "Patient"} ${patients.join(", ")}`;
+/** `what`, and the patients of `things`. */
+function headline(what, things) {
+  const patients = things.flatMap((thing) => thing.patients);
+  return [what, namePatients(patients)].filter(Boolean).join(" · ");
 }
 
-function seizureBanners() {
+/** What `describe` says of each of `things`, after its patients' names. */
+function details(things, describe) {
+  const line = (thing) =>
+    [namePatients(thing.patients), describe(thing)].filter(Boolean).join(": ");
+  return [...new Set(things.map(line))].join(" | ");
+}
+
+/** A headline for each title that `things` have, with its own patients. */
+function headlines(things, title) {
+  const own = (what) => things.filter((thing) => title(thing) === what);
+  return [...new Set(things.map(title))].map((what) => headline(what, own(what))).join(" | ");
+}
+
+function alarmBanners() {
   const since = (event) =>
-    `since ${run.clock.time(event.onset)} · ${duration(Math.max(0, position() - event.onset))}`;
-  const seizures = eventsOf(...run.plan.seizure_kinds);
-  const going = seizures.filter((event) => event.ongoing);
-  const findings = eventsOf("epileptiform", "discharge").filter((e) => e.ongoing && !isSeizure(e));
-  const recent = seizures.filter((event) => pageTime() - event.heard < LINGER_S);
-  const name = (event) => nameEvent(event, [])[0];
-  const each = going.map((event) => `${patientName(event.patient) || name(event)} ${since(event)}`);
-  if (going.length) return [["seizure", headline("SEIZURE", going), each.join(" | ")]];
-  if (findings.length)
-    return [["finding", headline(name(findings[0]), findings), since(findings[0])]];
+    event.ongoing
+      ? `since ${run.clock.time(event.onset)} · ${duration(Math.max(0, position() - event.onset))}`
+      : `at ${run.clock.time(event.onset)}`;
+  const alarms = currentAlarms();
+  const seizures = alarms.filter((event) => event.seizure);
+  const others = alarms.filter((event) => !event.seizure);
+  const told = (event) => [since(event), event.text].filter(Boolean).join(" · ");
+  return [
+    seizures.length && [
+      "seizure",
+      headline("SEIZURE", seizures),
+      details(seizures, (event) => `${titleOf(event)} ${since(event)}`),
+    ],
+    others.length && ["finding", headlines(others, titleOf), details(others, told)],
+  ].filter(Boolean);
+}
+
+/** The last seizure of each patient who has just had one, and has none now. */
+function pastBanners() {
+  const last = new Map(allSeizures().map((event) => [namePatients(event.patients), event]));
+  for (const event of currentAlarms()) if (event.seizure) last.delete(namePatients(event.patients));
+  const recent = [...last.values()].filter((e) => !e.ongoing && pageTime() - e.heard < LINGER_S);
   if (!recent.length) return [];
-  const last = recent.at(-1);
-  // A detector that stops cannot tell that the seizure did.
-  const isCut = last.interrupted || last.cut_off;
-  const text = `It began at ${run.clock.time(last.onset)} and lasted ${isPartlySeen(last) ? "at least " : ""}${duration(last.duration)}`;
-  return [["past", headline(isCut ? "Seizure, end not seen" : "Seizure ended", [last]), text]];
+  const title = (event) => (isCutShort(event) ? "Seizure, end not seen" : "Seizure ended");
+  const text = (event) =>
+    `It began at ${run.clock.time(event.onset)} and lasted ${lengthSeen(event)}`;
+  return [["past", headlines(recent, title), details(recent, text)]];
 }
 
+/** The troubles come worst first, and a patient is named under their worst. */
 function faultBanners() {
-  const { stats, silence_s } = run.status;
-  const faults = eventsOf("fault").filter((event) => event.ongoing);
-  // A node that has failed for good can outlast its fault.
-  for (const [id, node] of Object.entries(stats.nodes)) {
-    if (node.status === "failed" && !faults.some((fault) => fault.node === id)) {
-      faults.push({ node: id, text: `${id} has failed: ${node.error}` });
-    }
-  }
-  const nodesOf = (fault) => run.plan.nodes.filter((node) => node.id === fault.node);
-  const silent = faults.filter((fault) => nodesOf(fault).some((node) => node.source));
-  const losses = eventsOf("gap").filter((event) => event.ongoing);
-  const [texts, named] = [faults.map((fault) => fault.text), [...faults, ...losses]];
-  if (silence_s)
-    texts.unshift(`No sample has come for ${duration(silence_s)}. Check the amplifier.`);
-  if (losses.length && !texts.length)
-    texts.push(`Samples are being lost since ${run.clock.time(losses[0].onset)}`);
-  if (!texts.length) return [];
-  const isRecorder = faults.every((fault) =>
-    nodesOf(fault).some((node) => node.type === "edf_sink"),
-  );
-  const isBlind = faults.some(
-    (fault) => fault.affected?.length || nodesOf(fault).some(isSeizureDetector),
-  );
-  let what = isBlind ? "NOT MONITORING" : "FAULT";
-  if (isRecorder) what = "RECORDER FAULT";
-  if (silent.length) what = "AMPLIFIER FAULT";
-  if (silence_s || losses.length) what = "NO SIGNAL";
-  const everyone = silence_s || named.some((event) => event.patient == null);
-  return [["fault", headline(what, everyone ? [] : named), texts.join(" | ")]];
+  const { troubles } = run.status;
+  if (!troubles.length) return [];
+  const worstOf = (patient) => troubles.find(({ patients }) => patients.includes(patient));
+  const general = troubles.find(({ patients }) => !patients.length);
+  const named = [...new Set(troubles.flatMap(({ patients }) => patients))];
+  const worst = named.map((patient) => ({ ...worstOf(patient), patients: [patient] }));
+  const title = headlines([...worst, general].filter(Boolean), (trouble) => trouble.title);
+  return [["fault", title, details(troubles, (trouble) => trouble.text)]];
 }
 
-const isMute = (node) => node.status !== "removed" && node.report?.mute === true;
-
-export function calmBanner() {
-  const seizures = eventsOf(...run.plan.seizure_kinds);
-  const last = seizures.length && `Last seizure at ${run.clock.time(seizures.at(-1).onset)}`;
-  if (!run.plan.nodes.some(isSeizureDetector)) {
-    const text = "This graph has no seizure detector that the page knows of";
-    return ["plain", "Running", last ? `${text}. ${last}` : text];
+/** What to say while there is no trouble. It is green only if every patient is watched. */
+function calmBanner() {
+  const inState = (state) => run.status.watch.filter((entry) => entry.state === state);
+  const [starting, watched] = [inState("starting"), inState("watched")];
+  const latest = allSeizures().slice(-1);
+  const last = details(latest, (event) => `Last seizure at ${run.clock.time(event.onset)}`);
+  if (starting.length) {
+    return [
+      "plain",
+      headline("Starting", starting),
+      "Not watched until the detector has enough signal",
+    ];
   }
-  return ["calm", "Monitoring", last || "No seizure detected so far"];
+  if (!watched.length || watched.length < run.status.watch.length) {
+    return ["plain", "Running", ["No detector is watching", last].filter(Boolean).join(". ")];
+  }
+  const others = watched.filter((entry) => !entry.seizures);
+  const text = details(others, () => "No detector looks for seizures");
+  return ["calm", headline("Monitoring", watched), text || last || "No seizure detected so far"];
+}
+
+function lostBanner() {
+  const going = allSeizures().filter((event) => event.ongoing);
+  const text = [
+    run.status && `Nothing heard since ${run.clock.time(position())}.`,
+    going.length && `${headline("A SEIZURE was going on", going)}.`,
+    "Watch the patient.",
+    run.refusal?.[1] ?? "Trying to connect…",
+  ];
+  const title = run.link === "lost" ? "CONNECTION TO THE ENGINE LOST" : "NOT CONNECTED";
+  const refused = run.refusal && `${run.refusal[0]} · NOT CONNECTED`;
+  return ["dead", refused || title, text.filter(Boolean).join(" ")];
 }
 
 /** Each banner as `[style, headline, text]`, the most urgent first. */
 function currentBanners(isPaused) {
-  if (!run.status || run.link === "lost") {
-    const going = eventsOf(...run.plan.seizure_kinds).some((event) => event.ongoing);
-    const since = run.status ? `Nothing heard since ${run.clock.time(position())}. ` : "";
-    const text = `${since}${going ? "A SEIZURE was going on. " : ""}Watch the patient. Trying to connect…`;
-    return [
-      ["dead", run.link === "lost" ? "CONNECTION TO THE ENGINE LOST" : "NOT CONNECTED", text],
-    ];
-  }
+  if (!run.status || run.link === "lost" || run.refusal) return [lostBanner()];
   if (run.link === "ended") {
     const how = run.status.stats.failed
       ? "A node failed during the run: see Graph"
@@ -97,10 +114,11 @@ function currentBanners(isPaused) {
     const text = `It ended at ${run.clock.time(position())}, after ${duration(position())}. ${how}.`;
     return [["ended", "RUN ENDED · NOT MONITORING", text]];
   }
-  const banners = [...seizureBanners(), ...faultBanners()];
-  if (!banners.length) banners.push(calmBanner());
-  if (Object.values(run.status.stats.nodes).some(isMute))
-    banners.push(["mute", "NO SOUND", "Prompts are not spoken"]);
+  const banners = [...alarmBanners(), ...faultBanners(), ...pastBanners()];
+  const calm = calmBanner();
+  if (!banners.length || (calm[0] !== "calm" && !run.status.troubles.length)) banners.push(calm);
+  const { mute } = run.status;
+  if (mute.length) banners.push(["mute", "NO SOUND", headline("Prompts are not spoken", mute)]);
   return isPaused ? [...banners, ["paused", "PAUSED", "Traces are not live"]] : banners;
 }
 

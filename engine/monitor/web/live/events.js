@@ -1,35 +1,52 @@
 // The list of events, newest first, each with its time on the clock.
 
-import { byId, h, refill, setText } from "../shared/dom.js";
-import { detailEvent, duration, nameEvent, plural } from "../shared/words.js";
-import { DENSE_KINDS, patientName, run } from "./run.js";
+import { byId, h, setText } from "../shared/dom.js";
+import { detailOf, namePatients, titleOf, toneOf } from "../shared/events.js";
+import { duration, plural } from "../shared/words.js";
+import { KeyedList } from "./list.js";
+import { notableEvents, run } from "./run.js";
 
+/** Seizures and other alarms are listed beyond this. */
 const LISTED_EVENTS = 200;
 
-export function showEvents(goTo) {
-  const events = [...run.events.values()].filter((event) => !DENSE_KINDS.includes(event.kind));
-  const listed = events.sort((a, b) => b.onset - a.onset || b.id - a.id).slice(0, LISTED_EVENTS);
-  const rows = listed.map((event) => {
+class EventRow {
+  constructor(id, goTo) {
+    this.cells = [h("span.time"), h("span.toned"), h("span.time"), h("span.detail")];
+    const open = { onclick: () => goTo(run.events.get(id)), title: "Show on the traces" };
+    this.element = h("li", h("button", open, this.cells));
+  }
+
+  show(event) {
+    // A notice replaces the event, so an unchanged one needs no work.
+    if (event === this.event && run.clock.startMs === this.startMs) return;
+    Object.assign(this, { event, startMs: run.clock.startMs });
     const length = event.duration > 0 ? duration(event.duration) : "";
-    return [
-      event.onset,
+    const texts = [
       run.clock.time(event.onset, 1),
-      ...nameEvent(event, run.plan.seizure_kinds),
+      titleOf(event),
       event.ongoing ? "ongoing" : length,
-      [patientName(event.patient), detailEvent(event)].filter(Boolean).join(" · "),
+      [namePatients(event.patients), detailOf(event)].filter(Boolean).join(" · "),
     ];
-  });
-  const item = ([onset_s, time, name, tone, length, detail]) =>
-    h(
-      `li.${tone}`,
-      { onclick: () => goTo(onset_s), title: "Show on the traces" },
-      h("span.time", time),
-      h("span.toned", name),
-      h("span.time", length),
-      h("span.detail", detail),
+    texts.forEach((text, at) => setText(this.cells[at], text));
+    this.element.className = toneOf(event);
+  }
+}
+
+export class EventList {
+  /** `goTo` is given the event of a row that is opened. */
+  constructor(goTo) {
+    this.list = new KeyedList(byId("events"), (id) => new EventRow(id, goTo));
+  }
+
+  show() {
+    const events = notableEvents().sort((a, b) => b.onset - a.onset || b.id - a.id);
+    let others = 0;
+    const listed = events.filter((e) => e.seizure || e.alarm || others++ < LISTED_EVENTS);
+    this.list.show(listed.map((event) => event.id)).forEach((row, at) => row.show(listed[at]));
+    const seizures = run.status?.seizures ?? 0;
+    setText(
+      byId("tally"),
+      seizures ? plural(seizures, "seizure") : listed.length ? "" : "none so far",
     );
-  refill(byId("events"), rows, () => (rows.length ? rows.map(item) : h("li.quiet", "None so far")));
-  const kinds = new Set(run.plan.seizure_kinds);
-  const seizures = [...kinds].reduce((sum, kind) => sum + (run.status?.counts[kind] ?? 0), 0);
-  setText(byId("tally"), seizures ? plural(seizures, "seizure") : "");
+  }
 }

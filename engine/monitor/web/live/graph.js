@@ -1,7 +1,9 @@
 // The graph, drawn from the top down with each node's figures, and its reloads and warnings.
 
 import { byId, fill, h, refill, setText, table } from "../shared/dom.js";
+import { namePatients } from "../shared/events.js";
 import { dropsInto, latency, microseconds, pathTable } from "../shared/words.js";
+import { setChildren } from "./list.js";
 import { allPorts, eventsOf, run } from "./run.js";
 
 const NODE_BOX = { width: 236, height: 58, gapX: 28, gapY: 18 };
@@ -43,6 +45,12 @@ function edgePath(from, to) {
   return `${start} H${gutter} V${to.y + height / 2} H${to.x} m-6 -4 l6 4 l-6 4`;
 }
 
+/** A node's id, and whose it is. */
+function withPatients(id) {
+  const patients = run.plan.nodes.find((node) => node.id === id)?.patients ?? [];
+  return [id, namePatients(patients)].filter(Boolean).join(" · ");
+}
+
 export class GraphView {
   /** `view` is given the port of a node that is clicked. */
   constructor(view) {
@@ -63,10 +71,8 @@ export class GraphView {
     const { width, height } = NODE_BOX;
     const box = ({ id }) => {
       const port = allPorts().find((port) => port.node === id);
-      const [element, { x, y }] = [
-        h("button", { onclick: () => port && this.view(port) }),
-        places.get(id),
-      ];
+      const [element, { x, y }] = [this.boxes.get(id) ?? h("button"), places.get(id)];
+      element.onclick = () => port && this.view(port);
       Object.assign(element.style, {
         left: `${x}px`,
         top: `${y}px`,
@@ -80,7 +86,8 @@ export class GraphView {
       svgElement("svg"),
       this.edges.map((edge) => edge.path),
     );
-    const { style } = fill(byId("drawing"), svg, [...this.boxes.values()]);
+    setChildren(byId("drawing"), [svg, ...this.boxes.values()]);
+    const { style } = byId("drawing");
     style.width = `${Math.max(...[...places.values()].map(({ x }) => x)) + width}px`;
     style.height = `${Math.max(...[...places.values()].map(({ y }) => y)) + height + 4}px`;
   }
@@ -93,7 +100,7 @@ export class GraphView {
     if (run.link === "lost") status = "unknown";
     box.className = `node ${STATUS_TONES[status] ?? "note"}`;
     box.title = [
-      `${id} (${node.type})`,
+      `${withPatients(id)} (${node.type})`,
       ...node.faults,
       node.error,
       `${node.restarts} restarts, ${node.reloads} reloads`,
@@ -149,8 +156,9 @@ export class GraphView {
     refill(
       byId("warnings"),
       stats.warnings,
-      listOf(["Node", "Warning"], ({ node, text }) => [node, text]),
+      listOf(["Node", "Warning"], ({ node, text }) => [withPatients(node), text]),
     );
-    refill(byId("paths"), stats.paths, () => pathTable(stats));
+    const paths = stats.paths.filter(({ from, to }) => this.boxes.has(from) && this.boxes.has(to));
+    refill(byId("paths"), paths, () => pathTable({ paths }));
   }
 }

@@ -7,6 +7,13 @@ const LINK_SILENCE_S = 3;
 /** How far the two machines' clocks may part between two messages. */
 const CLOCK_DRIFT_S = 0.0005;
 const RECONNECT_S = 1;
+const REPLY_MS = 10000;
+/** What the server's refusals mean for a page that it has served. */
+const REFUSALS = new Map([
+  [401, ["WRONG TOKEN", "Another run is at this address. Open the link that it printed."]],
+  [403, ["WRONG ADDRESS", "Another run is at this address. Open the link that it printed."]],
+  [503, ["TOO MANY PAGES", "Close another page of this run, and this one will connect."]],
+]);
 const GAP_CAUSES = [null, "Signal lost", "Dropped", "Warming up", "Node down"];
 
 export class Link {
@@ -56,11 +63,21 @@ export class Link {
     this.listener.news({});
   }
 
-  /** Called often. An ended run stays on the screen, so it is not followed by the next. */
+  /** Called often. An ended run stays on the screen until the next one answers. */
   check() {
     const quiet_s = pageTime() - Math.max(this.heard, this.tried);
     if (this.socket && quiet_s > LINK_SILENCE_S) this.lose();
-    else if (!this.socket && run.link !== "ended" && quiet_s > RECONNECT_S) this.connect();
+    else if (!this.socket && !this.isKnocking && quiet_s > RECONNECT_S) this.knock();
+  }
+
+  /** A browser hides why a WebSocket failed, and delays the next, so a plain request goes first. */
+  async knock() {
+    this.isKnocking = true;
+    const request = { signal: AbortSignal.timeout(REPLY_MS) };
+    const reply = await fetch(this.address("stream"), request).catch(() => null);
+    Object.assign(this, { isKnocking: false, tried: pageTime() });
+    run.refusal = REFUSALS.get(reply?.status) ?? null;
+    if (reply && !run.refusal) this.connect();
   }
 
   send(message) {
@@ -73,7 +90,7 @@ export class Link {
       method: "POST",
       headers: { "Content-Type": "application/json" },
       body: JSON.stringify({ prompt, responded }),
-      signal: AbortSignal.timeout(5000),
+      signal: AbortSignal.timeout(REPLY_MS),
     };
     const reply = await fetch(this.address("response"), request).catch(() => null);
     if (!reply?.ok) throw new Error(reply ? await reply.text() : "the engine does not answer");

@@ -2,14 +2,19 @@
 
 import { byId, setText } from "../shared/dom.js";
 import { showBanners } from "./banners.js";
-import { showEvents } from "./events.js";
+import { EventList } from "./events.js";
 import { GraphView } from "./graph.js";
+import { listenToKeys } from "./keys.js";
 import { Link } from "./link.js";
+import { Overview } from "./overview.js";
 import { Responses } from "./responses.js";
-import { allPatients, noteEvents, noteStatus, position, run } from "./run.js";
+import { allPatients, currentAlarms, noteEvents, noteStatus, position, run } from "./run.js";
+import { Sound } from "./sound.js";
+import { Spotlight } from "./spotlight.js";
 import { Viewer } from "./viewer.js";
 
 const REFRESH_MS = 250;
+const TABS = ["eeg", "events", "graph"];
 
 const viewer = new Viewer((views) => link.send(views));
 const responses = new Responses((prompt, responded) => link.respond(prompt, responded));
@@ -18,12 +23,44 @@ const graphView = new GraphView((port) => {
   viewer.add(port);
 });
 
+const eventList = new EventList((event) => {
+  showPatient(event.patients[0]);
+  viewer.goTo(event.onset);
+});
+const overview = new Overview(byId("overview"), (patient) => {
+  showPatient(patient);
+  responses.reveal(patient);
+});
+const sound = new Sound(byId("sound"));
+const spotlight = new Spotlight((id) => {
+  const { patients } = run.events.get(id);
+  if (allPatients().length > 1) showPatient(patients[0]);
+});
+
+/** The events have a tab of their own only on a small screen. */
 function showTab(chosen) {
-  for (const tab of ["eeg", "graph"]) {
-    byId(tab).hidden = tab !== chosen;
-    byId(`show-${tab}`).setAttribute("aria-pressed", tab === chosen);
-  }
-  refresh();
+  for (const tab of TABS) byId(`show-${tab}`).setAttribute("aria-pressed", tab === chosen);
+  document.body.dataset.tab = chosen;
+  byId("eeg").hidden = chosen === "graph";
+  byId("graph").hidden = chosen !== "graph";
+  graphView.show();
+  viewer.draw();
+}
+
+function showPatient(patient) {
+  showTab("eeg");
+  viewer.reveal(patient);
+}
+
+/** What calls for a sound now. A run that has ended does only if it failed at a bedside. */
+function soundCauses() {
+  const trouble = (key) => ({ key, tune: "trouble" });
+  if (run.link === "lost") return [trouble("link")];
+  if (run.link === "ended") return run.plan.live && run.status.stats.failed ? [trouble("end")] : [];
+  return [
+    ...currentAlarms().map(({ id }) => ({ key: id, tune: "alarm" })),
+    ...(run.status?.troubles ?? []).map(({ title, patients }) => trouble(`${title} ${patients}`)),
+  ];
 }
 
 function showHeader() {
@@ -40,11 +77,12 @@ function showHeader() {
 function refresh() {
   showBanners(viewer.isPaused);
   showHeader();
+  sound.follow(soundCauses());
+  overview.show();
   responses.show();
-  showEvents((onset_s) => {
-    showTab("eeg");
-    viewer.goTo(onset_s);
-  });
+  eventList.show();
+  const seizures = currentAlarms().filter((event) => event.seizure);
+  spotlight.follow((seizures.length ? seizures : currentAlarms()).map((event) => event.id));
   graphView.show();
   viewer.draw();
 }
@@ -63,11 +101,14 @@ const link = new Link({
     }
     if (plan) {
       run.plan = plan;
-      document.body.classList.toggle("is-ward", allPatients().length > 0);
+      document.body.classList.toggle("is-ward", allPatients().length > 1);
       viewer.planChanged();
       graphView.planChanged();
     }
-    if (events) noteEvents(events);
+    if (events) {
+      noteEvents(events);
+      viewer.offerLanes();
+    }
     if (status) noteStatus(status);
     if (layout) viewer.pane(view)?.setLayout(layout);
     return refresh();
@@ -79,30 +120,22 @@ const link = new Link({
   },
 });
 
-const KEYS = new Map([
-  ["KeyR", () => responses.answerByKey(true)],
-  ["KeyN", () => responses.answerByKey(false)],
-  ["Space", () => viewer.togglePause()],
-  ["ArrowLeft", () => viewer.turn(-1)],
-  ["ArrowRight", () => viewer.turn(1)],
-  ["ArrowUp", () => viewer.amplify(1)],
-  ["ArrowDown", () => viewer.amplify(-1)],
-]);
-
-// Keys go by their place, so that they also work in a Cyrillic layout.
-document.onkeydown = (event) => {
-  const isLetter = event.code.startsWith("Key");
-  const isOwned =
-    event.target.matches("select") ||
-    (event.code === "Space" && event.target.matches("button:focus-visible"));
-  if (event.ctrlKey || event.metaKey || event.altKey || !KEYS.has(event.code)) return;
-  if (isLetter ? event.repeat : isOwned || byId("eeg").hidden) return;
-  event.preventDefault();
-  KEYS.get(event.code)();
-  refresh();
+const onTraces = (act) => () => byId("eeg").offsetParent !== null && act();
+listenToKeys(
+  new Map([
+    ["KeyR", () => responses.answerByKey(true)],
+    ["KeyN", () => responses.answerByKey(false)],
+    ["Space", onTraces(() => viewer.togglePause())],
+    ["ArrowLeft", onTraces(() => viewer.turn(-1))],
+    ["ArrowRight", onTraces(() => viewer.turn(1))],
+    ["ArrowUp", onTraces(() => viewer.amplify(1))],
+    ["ArrowDown", onTraces(() => viewer.amplify(-1))],
+  ]),
+);
+for (const tab of TABS) byId(`show-${tab}`).onclick = () => showTab(tab);
+byId("show-menus").onclick = ({ target }) => {
+  target.ariaExpanded = String(target.ariaExpanded !== "true");
 };
-byId("show-eeg").onclick = () => showTab("eeg");
-byId("show-graph").onclick = () => showTab("graph");
 
 // A script that has thrown once may be showing anything, so it no longer holds the warning back.
 let isSound = true;

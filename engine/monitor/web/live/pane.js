@@ -1,13 +1,15 @@
 // The view of one port: traces for a signal, a heat map for frames, lanes for events.
 
 import { h, offer, refill, setText } from "../shared/dom.js";
+import { asMark, belongsOn, namePatients } from "../shared/events.js";
 import { drawHeat } from "../shared/heat.js";
 import { applyMontage } from "../shared/montage.js";
-import { INK, Plot, TONES, markOf } from "../shared/plot.js";
+import { INK, Plot, TONES } from "../shared/plot.js";
 import { Series } from "../shared/series.js";
 import { drawTraces } from "../shared/traces.js";
-import { concerns, duration, identity } from "../shared/words.js";
-import { DENSE_KINDS, allPorts, isSeizure, pageTime, patientName, position, run } from "./run.js";
+import { duration, identity } from "../shared/words.js";
+import { Background } from "./background.js";
+import { allPorts, currentAlarms, notableEvents, pageTime, position, run } from "./run.js";
 
 /** How far one can page back, unless that takes more than so many values. */
 const HISTORY_S = 300;
@@ -16,6 +18,8 @@ const TRACES_A_PAGE = 32;
 export const POWER_ROLES = ["spectrogram", "spectra", "wavelet"];
 /** A stream that has sent nothing for this long is stamped. */
 const STALE_S = 3;
+/** A narrower pane has narrower margins. */
+const NARROW_PX = 480;
 
 let viewCount = 0;
 
@@ -53,15 +57,26 @@ export class Pane {
       layout: null,
       series: null,
       held: null,
+      background: new Background(),
       fed: pageTime(),
     });
     this.parts.pages.hidden = true;
-    this.parts.patient.textContent = patientName(port.patient) || identity(port.identity);
-    this.parts.patient.title = identity(port.identity);
     this.offerPorts();
   }
 
+  /** What it holds is dropped if a reload has made its port another stream, or another patient's. */
+  planChanged() {
+    const port = allPorts().find(({ name }) => name === this.port.name) ?? this.port;
+    const stream = (p) => JSON.stringify([p.port, p.kind, p.patients, p.identity]);
+    if (stream(port) !== stream(this.port)) return this.show(port);
+    this.port = port;
+    return this.offerPorts();
+  }
+
   offerPorts() {
+    this.parts.patient.textContent =
+      namePatients(this.port.patients) || identity(this.port.identity);
+    this.parts.patient.title = identity(this.port.identity);
     const ports = allPorts();
     this.isGone = !ports.some((port) => port.name === this.port.name);
     const options = [...ports, ...(this.isGone ? [this.port] : [])];
@@ -79,7 +94,7 @@ export class Pane {
     if (JSON.stringify(layout) === JSON.stringify(this.layout)) return;
     const steps = Math.min(HISTORY_S * layout.rate_hz, HISTORY_VALUES / layout.width);
     this.series = new Series(layout.rate_hz, layout.width, Math.ceil(steps), -(layout.age_s ?? 0));
-    Object.assign(this, { layout, held: null, swings: new Map() });
+    Object.assign(this, { layout, held: null, background: new Background() });
   }
 
   append(index, steps, values, cause) {
@@ -93,7 +108,7 @@ export class Pane {
     return this.series?.end ? this.series.timeOf(this.series.end) : null;
   }
 
-  drawSignal(plot, series, settings) {
+  drawSignal(plot, series, settings, moment) {
     const { name, traces } = applyMontage(this.layout, settings.montage);
     const { pages } = this.parts;
     refill(pages, traces.length, (count) =>
@@ -108,7 +123,9 @@ export class Pane {
     );
     pages.hidden = traces.length <= TRACES_A_PAGE;
     const shown = traces.slice(Number(pages.value)).slice(0, TRACES_A_PAGE);
-    const drawn = drawTraces(plot, series, this.layout, shown, settings, this.swings);
+    const page = { rate_hz: series.rate_hz, to_s: Math.min(plot.to_s, this.head_s), ...moment };
+    const sizeOf = (samples, key) => this.background.swing(key, samples, page);
+    const drawn = drawTraces(plot, series, this.layout, shown, settings, sizeOf);
     this.sensitivity = drawn.sensitivity;
     return `${drawn.caption} · ${name}`;
   }
@@ -120,7 +137,7 @@ export class Pane {
     const lanes = [...new Set(events.map(laneOf))].sort();
     const pitch = plot.height / lanes.length;
     for (const event of events) {
-      const { from_s, to_s, tone } = markOf(event, run.plan.seizure_kinds, plot.to_s);
+      const { from_s, to_s, tone } = asMark(event, plot.to_s);
       if (to_s < plot.from_s || from_s > plot.to_s) continue;
       const [left, right] = plot.edges(from_s, to_s);
       const plain = event.epileptiform === false ? INK.grid : TONES[tone];
@@ -140,23 +157,27 @@ export class Pane {
 
   /** Draws the page that ends at `to_s`. */
   draw(to_s, settings, isPaused) {
-    const { kind, patient } = this.port;
+    // The layout of a changed stream can come before the plan that tells of the change.
+    const dense = (this.layout ? this.layout.channels : this.port.kind === "signal") && "signal";
+    const kind = this.port.kind === "events" ? "events" : dense || "frames";
     const series = (isPaused && this.held) || this.series;
     const from_s = to_s - settings.page_s;
-    const plot = new Plot(this.canvas, { from_s, to_s, clock: run.clock });
+    const margins = this.canvas.clientWidth < NARROW_PX ? { left: 62, right: 46 } : {};
+    const plot = new Plot(this.canvas, { from_s, to_s, clock: run.clock, ...margins });
     const start_s = series?.end ? series.timeOf(series.first) : to_s;
     const [, blank] = plot.edges(from_s, kind === "events" ? 0 : start_s);
     plot.box(plot.left, plot.top, blank - plot.left, plot.height, INK.void);
     plot.grid();
-    const events = [...run.events.values()].filter(
-      (e) => concerns(e, patient) && !DENSE_KINDS.includes(e.kind),
-    );
+    const events = notableEvents().filter((event) => belongsOn(event, this.port.patients));
+    const alarms = currentAlarms().filter((event) => belongsOn(event, this.port.patients));
+    const moment = { isPaused, hasAlarm: alarms.length > 0 };
     const isNear = (event) => event.ongoing || event.onset + event.duration >= from_s;
-    const marks = events.filter(isNear).map((event) => markOf(event, run.plan.seizure_kinds, to_s));
+    const marks = events.filter(isNear).map((event) => asMark(event, to_s));
     if (kind === "signal") plot.marks(marks);
     let caption = "";
     if (kind === "events") caption = this.drawLanes(plot);
-    else if (series?.width && kind === "signal") caption = this.drawSignal(plot, series, settings);
+    else if (series?.width && kind === "signal")
+      caption = this.drawSignal(plot, series, settings, moment);
     else if (series?.width) {
       drawHeat(plot, series, this.layout);
       const spectral = this.layout.mixed
@@ -181,9 +202,9 @@ export class Pane {
       caption = `${duration(behind_s)} behind the amplifier · ${caption}`;
     setText(this.parts.caption, caption);
     this.parts.caption.title = caption;
-    const isInSeizure =
-      run.link === "open" && events.some((event) => event.ongoing && isSeizure(event));
-    this.element.classList.toggle("seizure", isInSeizure);
+    const tone = alarms.some((event) => event.seizure) ? "seizure" : alarms.length && "finding";
+    for (const style of ["seizure", "finding"])
+      this.element.classList.toggle(style, run.link === "open" && tone === style);
     this.showStamp();
   }
 

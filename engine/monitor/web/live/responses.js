@@ -1,20 +1,17 @@
 // The test of consciousness: after a prompt, records whether the patient responded.
 
-import { byId, h, refill, setText } from "../shared/dom.js";
-import { concerns, detailEvent, nameEvent } from "../shared/words.js";
-import { allPatients, eventsOf, pageTime, patientName, run } from "./run.js";
+import { byId, h, setText } from "../shared/dom.js";
+import { belongsOn, detailOf, namePatients, titleOf } from "../shared/events.js";
+import { KeyedList } from "./list.js";
+import { allPatients, eventsOf, pageTime, run } from "./run.js";
+import { Spotlight } from "./spotlight.js";
 
 /** One patient's question and buttons. They stay in place, whatever happens at other beds. */
 class Bed {
   constructor(patient, respond) {
     Object.assign(this, { patient, respond, line: h("p") });
     const button = (style, text, key, responded) =>
-      h(
-        `button.${style}`,
-        { onclick: () => this.answer(responded) },
-        text,
-        patient == null && h("kbd", key),
-      );
+      h(`button.${style}`, { onclick: () => this.answer(responded) }, text, h("kbd", key));
     this.buttons = [
       button("good", "Responded", "R", true),
       button("finding", "No response", "N", false),
@@ -25,35 +22,39 @@ class Bed {
   async answer(responded) {
     const prompt = this.awaited;
     if (!prompt) return;
-    prompt.isSent = true;
+    this.attempt = { prompt: prompt.id, failure: null };
     this.show();
+    const { attempt } = this;
     try {
       await this.respond(prompt.id, responded);
     } catch (error) {
-      Object.assign(prompt, { isSent: false, failure: error.message });
+      attempt.failure = error.message;
     }
   }
 
   show() {
-    const own = (kind) => eventsOf(kind).filter((event) => concerns(event, this.patient));
+    const patients = this.patient == null ? [] : [this.patient];
+    const own = (category) => eventsOf(category).filter((event) => belongsOn(event, patients));
     const prompt = own("prompt").at(-1);
     const response = own("response").find((event) => event.prompt_onset === prompt?.onset);
     const age_s = pageTime() - prompt?.heard;
     const isOpen = prompt && !response && age_s < run.plan.response_window_s && run.link === "open";
-    this.awaited = isOpen && !prompt.isSent ? prompt : null;
+    const attempt = this.attempt?.prompt === prompt?.id ? this.attempt : null;
+    const hasFailed = Boolean(attempt?.failure);
+    const isSent = attempt && !hasFailed;
+    this.awaited = isOpen && !isSent ? prompt : null;
 
     const asked = prompt && `Prompt at ${run.clock.time(prompt.onset)}`;
-    const hasFailed = Boolean(!response && prompt?.failure);
+    const answer = response && `${titleOf(response).toLowerCase()} ${detailOf(response)}`;
     let text = "No prompt yet";
-    if (response)
-      text = `${asked}: ${nameEvent(response, [])[0].toLowerCase()} ${detailEvent(response)}`;
-    else if (hasFailed) text = `NOT RECORDED: ${prompt.failure}`;
-    else if (isOpen && prompt.isSent) text = "Recording the response…";
-    else if (isOpen && !prompt.played)
+    if (hasFailed) text = `NOT RECORDED: ${attempt.failure}${answer ? ` (${answer.trim()})` : ""}`;
+    else if (response) text = `${asked}: ${answer}`;
+    else if (isOpen && isSent) text = "Recording the response…";
+    else if (isOpen && prompt.played === false)
       text = `Prompt NOT spoken, ${age_s.toFixed(0)} s ago. Give the command yourself.`;
     else if (isOpen) text = `Prompt spoken ${age_s.toFixed(0)} s ago. Does the patient respond?`;
     else if (prompt) text = `${asked}: nothing was entered`;
-    setText(this.line, this.patient == null ? text : `${patientName(this.patient)} · ${text}`);
+    setText(this.line, this.patient == null ? text : `${namePatients(patients)} · ${text}`);
     this.element.classList.toggle("asking", Boolean(this.awaited));
     this.element.classList.toggle("failed", hasFailed);
     this.buttons.forEach((button) => (button.disabled = !this.awaited));
@@ -62,20 +63,22 @@ class Bed {
 
 export class Responses {
   constructor(respond) {
-    Object.assign(this, { respond, beds: [] });
+    this.beds = [];
+    this.list = new KeyedList(byId("responses"), (patient) => new Bed(patient, respond));
+    this.spotlight = new Spotlight((bed) => this.reveal(bed.patient));
   }
 
   show() {
     const patients = allPatients();
-    refill(byId("responses"), patients, () => {
-      this.beds = (patients.length ? patients : [null]).map(
-        (patient) => new Bed(patient, this.respond),
-      );
-      return this.beds.map((bed) => bed.element);
-    });
-    const prompts = run.plan.nodes.some((node) => node.type === "audio_trigger");
+    this.beds = this.list.show(patients.length ? patients : [null]);
+    const prompts = run.plan.nodes.some((node) => node.purpose === "prompt");
     byId("test").hidden = !prompts && !eventsOf("prompt").length;
     this.beds.forEach((bed) => bed.show());
+    this.spotlight.follow(this.beds.filter((bed) => bed.awaited));
+  }
+
+  reveal(patient) {
+    this.list.rows.get(patient)?.element.scrollIntoView({ block: "nearest" });
   }
 
   /** A key does not say which patient it means, so it counts only if one is awaited. */

@@ -1,43 +1,46 @@
 // The panes, and the controls that they share.
 
-import { byId, fill, setText } from "../shared/dom.js";
+import { byId, setText } from "../shared/dom.js";
 import { READING_CONTROLS, SENSITIVITIES, controlMenus, inUnit } from "../shared/traces.js";
+import { Background } from "./background.js";
+import { setChildren } from "./list.js";
 import { POWER_ROLES, Pane } from "./pane.js";
-import { allPatients, allPorts, position, run } from "./run.js";
+import { allPatients, allPorts, notableEvents, position, run } from "./run.js";
+import { storeValues, withStoredValues } from "./settings.js";
 
 const MOST_PANES = 16;
 const PAGE_CONTROL = ["Page", inUnit("s", [2, 5, 10, 15, 20, 30, 60, 120]), 10];
 
+const isOwnedBy = (port, patient) => port.patients.length === 1 && port.patients[0] === patient;
+const signalOf = (patient) =>
+  allPorts().find((port) => port.kind === "signal" && port.channels && isOwnedBy(port, patient));
+
 /** In a ward, each patient's signal. Otherwise the first signal, and a picture if there is one. */
 function firstPorts() {
-  const ports = allPorts().filter((port) => port.kind === "events" || port.channels > 0);
-  const signalOf = (patient) =>
-    ports.find((port) => port.kind === "signal" && port.patient === patient);
   const beds = allPatients().map(signalOf).filter(Boolean);
-  if (beds.length) return beds;
+  if (beds.length > 1) return beds.slice(0, MOST_PANES);
+  const ports = allPorts().filter((port) => port.kind === "events" || port.channels > 0);
   const picture = ports.find((port) => POWER_ROLES.includes(port.role));
-  const map = ports.find(
-    (port) =>
-      port.kind === "events" &&
-      port.node === run.plan.nodes.find((node) => node.type === "lyapunov")?.id,
+  return [beds[0] ?? ports.find((port) => port.kind === "signal") ?? ports[0], picture].filter(
+    Boolean,
   );
-  return [signalOf(null) ?? ports[0], picture ?? map].filter(Boolean);
 }
 
 export class Viewer {
   /** `subscribe` is given the views whenever they change. */
   constructor(subscribe) {
-    Object.assign(this, { subscribe, panes: [], settings: {}, pausedAt_s: null });
+    Object.assign(this, { subscribe, panes: [], settings: {}, pausedAt_s: null, known: new Set() });
     const { montage, sensitivity, ...filters } = READING_CONTROLS;
     const menus = controlMenus(
-      { montage, sensitivity, page_s: PAGE_CONTROL, ...filters },
+      withStoredValues({ montage, sensitivity, page_s: PAGE_CONTROL, ...filters }),
       this.settings,
       (id) => {
-        if (id !== "page_s") this.panes.forEach((pane) => pane.swings?.clear());
+        if (id !== "page_s") this.panes.forEach((pane) => (pane.background = new Background()));
+        storeValues(this.settings);
         this.draw();
       },
     );
-    byId("controls").prepend(...menus);
+    byId("menus").append(...menus);
     byId("pause").onclick = () => this.togglePause();
     byId("earlier").onclick = () => this.turn(-1);
     byId("later").onclick = () => this.turn(1);
@@ -60,8 +63,34 @@ export class Viewer {
 
   planChanged() {
     if (!this.panes.length) this.panes = firstPorts().map((port) => new Pane(port, this));
-    this.panes.forEach((pane) => pane.offerPorts());
+    this.panes.forEach((pane) => pane.planChanged());
+    for (const patient of allPatients().filter((patient) => !this.known.has(patient))) {
+      if (!this.paneOf(patient) && signalOf(patient)) this.add(signalOf(patient));
+    }
+    this.known = new Set(allPatients());
     this.changed();
+  }
+
+  paneOf(patient) {
+    return this.panes.find(({ port, isGone }) => !isGone && isOwnedBy(port, patient));
+  }
+
+  /** Scrolls to a patient's view. If they have none it opens one, in the last one's place if need be. */
+  reveal(patient) {
+    const port = !this.paneOf(patient) && signalOf(patient);
+    if (port && this.panes.length >= MOST_PANES) this.panes.pop();
+    if (port) this.add(port);
+    this.paneOf(patient)?.element.scrollIntoView({ block: "nearest" });
+  }
+
+  /** Events that are too dense for the list get a view of their port, once, unless it is a ward. */
+  offerLanes() {
+    if (this.hasOfferedLanes || !run.dense.size || allPatients().length > 1) return;
+    this.hasOfferedLanes = true;
+    const notable = new Set(notableEvents());
+    const node = [...run.events.values()].find((event) => !notable.has(event))?.node;
+    const port = allPorts().find((port) => port.node === node && port.kind === "events");
+    if (port && this.panes.length < 2) this.add(port);
   }
 
   retarget(pane, name) {
@@ -91,7 +120,7 @@ export class Viewer {
     const dense = this.panes.filter((pane) => pane.port.kind !== "events");
     this.subscribe(dense.map(({ id, port }) => ({ id, node: port.node, port: port.port })));
     this.panes.forEach((pane) => (pane.parts.close.hidden = this.panes.length < 2));
-    fill(
+    setChildren(
       byId("panes"),
       this.panes.map((pane) => pane.element),
     );
@@ -103,11 +132,12 @@ export class Viewer {
     const grid = byId("panes");
     const wanted =
       this.panes.length > 4 ? Math.ceil(this.panes.length / 2) : Math.min(2, this.panes.length);
-    const columns = allPatients().length
-      ? Math.max(1, Math.min(wanted, Math.floor(grid.clientWidth / 340)))
-      : 1;
+    const columns =
+      allPatients().length > 1
+        ? Math.max(1, Math.min(wanted, Math.floor(grid.clientWidth / 340)))
+        : 1;
     const row = ({ port }) =>
-      port.kind === "signal" ? "minmax(280px, 2fr)" : "minmax(190px, 1fr)";
+      port.kind === "signal" ? "minmax(min(280px, 100%), 2fr)" : "minmax(min(190px, 100%), 1fr)";
     grid.style.gridTemplateColumns = `repeat(${columns}, minmax(0, 1fr))`;
     grid.style.gridTemplateRows = this.panes
       .filter((_, at) => at % columns === 0)
@@ -149,6 +179,7 @@ export class Viewer {
     const next =
       direction > 0 ? SENSITIVITIES.findLast((s) => s < now) : SENSITIVITIES.find((s) => s > now);
     if (next) byId("sensitivity").value = this.settings.sensitivity = next;
+    storeValues(this.settings);
     this.draw();
   }
 

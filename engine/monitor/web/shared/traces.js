@@ -21,7 +21,7 @@ export function roundUp(value, steps = [1, 2, 5, 10]) {
 }
 
 /** The range that holds most of a trace's samples. */
-function swingOf(samples) {
+export function swingOf(samples) {
   const [low, high] = quantiles(samples, [0.02, 0.98]);
   return high - low;
 }
@@ -73,21 +73,18 @@ function drawScaleBar(plot, bottom, unitsPerPx, unit) {
 /**
  * Draws `traces` of `series`, and gives the sensitivity and a caption with the settings in force.
  *
- * `settings` has the filters and the `sensitivity` in µV/mm, 0 for automatic. `swings` keeps each
- * trace's size from one call to the next, so that the scale does not shrink a seizure.
+ * `settings` has the filters and the `sensitivity` in µV/mm, 0 for automatic. That is set from
+ * `sizeOf(samples, key)` for each trace, by default the swing of what is drawn.
  */
-export function drawTraces(plot, series, layout, traces, settings, swings = new Map()) {
+export function drawTraces(plot, series, layout, traces, settings, sizeOf = swingOf) {
   const filters = designFilters(settings, series.rate_hz, layout.thinned);
   const runIn = Math.ceil(series.rate_hz * (settings.low_hz ? 1 / settings.low_hz : 0.5));
   const from = Math.max(series.first, series.stepAt(plot.from_s) - runIn);
   const to = Math.max(from, Math.min(series.end, series.stepAt(plot.to_s) + 2));
   const rows = deriveTraces(series, traces, from, to, filters.sections);
-  const sizes = rows.map((samples, row) => {
-    const key = `${traces[row].plus} ${traces[row].label}`;
-    const swing = swings.get(key) ?? swingOf(samples);
-    if (swing > 0 && to - from > 2 * series.rate_hz) swings.set(key, swing);
-    return swing;
-  });
+  const sizes = rows.map((samples, row) =>
+    sizeOf(samples, `${traces[row].plus} ${traces[row].label}`),
+  );
 
   const main = traces.find((trace) => trace.eeg) ?? traces[0];
   const isVoltage = MICROVOLTS.has(main.unit);
