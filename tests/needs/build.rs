@@ -19,11 +19,14 @@ fn main() {
                  sys.exit(not all(map(u.find_spec, ['scipy', 'mne', 'onnxruntime'])))";
     let library_cache = Command::new("/sbin/ldconfig").arg("-p").output();
     let libraries = library_cache.map(|output| output.stdout).unwrap_or_default();
+    let is_file = |path: &&str| Path::new(path).is_file();
     let found = [
         ("SHARED", places::shared("data").is_dir()),
         ("PYTHON", succeeds(places::python_program(), &["-c", peers])),
         ("BROWSER", succeeds("chromium", &["--version"])),
         ("NETNS", succeeds("unshare", &["-rn", "ip", "link", "set", "lo", "up"])),
+        ("OPENSSL", succeeds("openssl", &["version"])),
+        ("MOSQUITTO", ["/usr/sbin/mosquitto", "/usr/bin/mosquitto_sub"].iter().all(is_file)),
         ("ALSA", String::from_utf8_lossy(&libraries).contains("libasound.so.2")),
     ];
     for (name, _) in found.into_iter().filter(|(_, found)| *found || required) {

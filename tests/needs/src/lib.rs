@@ -4,7 +4,8 @@
 
 use proc_macro::{TokenStream, TokenTree};
 
-/// Goes above `#[test]`, and lists any of `shared`, `python`, `browser`, `netns` and `alsa`.
+/// Goes above `#[test]`, and lists any of `shared`, `python`, `browser`, `netns`, `alsa`, `openssl`
+/// and `mosquitto`.
 #[proc_macro_attribute]
 pub fn needs(wanted: TokenStream, test: TokenStream) -> TokenStream {
     let mut missing = Vec::new();
@@ -16,6 +17,8 @@ pub fn needs(wanted: TokenStream, test: TokenStream) -> TokenStream {
             "browser" => (option_env!("HAS_BROWSER"), "Chromium"),
             "netns" => (option_env!("HAS_NETNS"), "network namespaces"),
             "alsa" => (option_env!("HAS_ALSA"), "the ALSA library"),
+            "openssl" => (option_env!("HAS_OPENSSL"), "the openssl program"),
+            "mosquitto" => (option_env!("HAS_MOSQUITTO"), "Mosquitto and its clients"),
             other => panic!("`{other}` is not something that a test can need"),
         };
         if found.is_none() {
