@@ -1,7 +1,7 @@
 use saltus_test_support::{Workspace, json};
 
 use crate::emulator::Emulator;
-use crate::recording::{RUN, Recording, gaps, ramp, wait_until_it_says, write_graph};
+use crate::recording::{RUN, Recording, edit_graph, gaps, ramp, wait_until_it_says, write_graph};
 
 const UV_PER_COUNT_AT_GAIN_1: f64 = 4.5e6 / 8_388_607.0;
 const UV_PER_COUNT: f32 = (UV_PER_COUNT_AT_GAIN_1 / 24.0) as f32;
@@ -39,6 +39,54 @@ fn garbage_is_skipped_and_lost_packets_are_gaps_of_their_exact_length() {
         let starts = [0..250, 262..600, 1200..1500].map(|part| ramp(&samples, part));
         assert_eq!(starts, [-500, -238, 700].map(|start| start + channel));
     }
+}
+
+#[test]
+fn what_the_port_could_not_hold_during_a_stall_is_a_gap_after_what_it_held() {
+    let workspace = Workspace::new();
+    let mut board = Emulator::plug_in(&workspace.path("port"));
+    write_graph(&workspace, "cyton_source", json!({"port": workspace.path("port")}));
+    let saltus = workspace.start(RUN);
+    board.answer_until('b');
+    (0..500).for_each(|number| board.send(number, number as i32));
+    saltus.signal(libc::SIGSTOP);
+    (500..600).chain([2750]).for_each(|number| board.send(number, number as i32));
+    saltus.signal(libc::SIGCONT);
+    (2751..3750).for_each(|number| board.send(number, number as i32));
+    saltus.interrupt().success();
+
+    assert_eq!(gaps(&workspace, 250.0), vec![600..2750; 1]);
+    let samples = &counts(&workspace, 24.0)[0];
+    assert_eq!([0..600, 2750..3250].map(|part| ramp(samples, part)), [0, 2750]);
+    assert!(workspace.events_of("out", "fault").iter().all(|fault| fault["node"] != "eeg"));
+}
+
+#[test]
+fn a_save_of_a_tunable_leaves_the_board_streaming() {
+    let workspace = Workspace::new();
+    let mut board = Emulator::plug_in(&workspace.path("port"));
+    write_graph(&workspace, "cyton_source", json!({"port": workspace.path("port"), "wait_s": 5}));
+    let saltus = workspace.start(RUN);
+    board.answer_until('b');
+    let mut sent = 0;
+    std::thread::scope(|scope| {
+        let editor = scope.spawn(|| {
+            Recording::wait_for_value(&workspace, "recording.bdf", 100.0 * UV_PER_COUNT);
+            edit_graph(&workspace, "\"wait_s\":5", "\"wait_s\":6", 1)
+        });
+        while !editor.is_finished() {
+            board.send(sent, sent as i32);
+            sent += 1;
+        }
+        assert_eq!(editor.join().unwrap()["state"], "carried");
+    });
+    (sent..sent + 750).for_each(|number| board.send(number, number as i32));
+    saltus.signal(libc::SIGINT);
+    board.answer_until('s');
+    saltus.wait().success();
+
+    assert_eq!(board.heard, "svcbs");
+    assert_eq!(ramp(&counts(&workspace, 24.0)[0], 0..sent as usize + 250), 0);
 }
 
 #[test]

@@ -1,10 +1,13 @@
 use std::io::Write;
 
 use saltus_test_needs::needs;
-use saltus_test_support::{Running, Value, Workspace, json, shared};
+use saltus_test_support::{Running, Value, Workspace, json, shared, wait_for};
 
 use crate::network::ClosedNetwork;
-use crate::recording::{RUN, Recording, gaps, ramp, wait_until_it_says, write_graph};
+use crate::recording::{
+    RUN, Recording, assert_nothing_lost, edit_graph, gaps, ramp, stall, wait_until_it_says,
+    write_graph,
+};
 
 fn tell(peer: &mut Running, line: &str) {
     writeln!(peer.child.stdin.as_mut().unwrap(), "{line}").unwrap();
@@ -34,6 +37,104 @@ fn samples_labels_and_losses_come_in_from_pylsl_across_its_restart() {
         assert_eq!(ramp(&recording.channels[0], part.clone()), part.start as i64);
     }
     assert!(workspace.events_of("out", "fault").iter().any(|fault| fault["onset"] == 2.0));
+}
+
+/// Starts a run on a stream of pylsl's whose samples count upwards, and lets it record a second.
+fn record_a_count(workspace: &Workspace, network: &ClosedNetwork) -> (Running, Running) {
+    let peer = network.pylsl(workspace, &["count", "Amp"]);
+    wait_until_it_says(&peer, "ready");
+    write_graph(workspace, "lsl_source", json!({"name": "Amp", "any_host": false, "wait_s": 30}));
+    let saltus = network.saltus(workspace, &RUN);
+    Recording::wait_for_value(workspace, "recording.bdf", 250.0);
+    (peer, saltus)
+}
+
+#[needs(python, netns)]
+#[test]
+fn a_stall_of_the_host_loses_no_sample_of_a_stream() {
+    let (workspace, network) = (Workspace::new(), ClosedNetwork::new());
+    let (_peer, saltus) = record_a_count(&workspace, &network);
+    stall(&saltus);
+    assert_nothing_lost(&workspace, saltus, 12 * 250);
+}
+
+#[needs(python, netns)]
+#[test]
+fn a_save_of_a_tunable_loses_no_sample_of_a_stream() {
+    let (workspace, network) = (Workspace::new(), ClosedNetwork::new());
+    let (_peer, saltus) = record_a_count(&workspace, &network);
+    assert_eq!(edit_graph(&workspace, "\"wait_s\":30", "\"wait_s\":9", 1)["state"], "carried");
+    assert_nothing_lost(&workspace, saltus, 0);
+}
+
+#[needs(python, netns)]
+#[test]
+fn stamps_that_jump_ahead_while_the_samples_run_on_are_no_gap() {
+    let (workspace, network) = (Workspace::new(), ClosedNetwork::new());
+    let (mut peer, saltus) = record_a_count(&workspace, &network);
+    tell(&mut peer, "jump");
+    wait_until_it_says(&peer, "jump");
+    assert_nothing_lost(&workspace, saltus, 8 * 250);
+}
+
+#[needs(python, netns)]
+#[test]
+fn a_stream_that_comes_back_on_another_host_is_refused_until_it_is_asked_for() {
+    let (workspace, network) = (Workspace::new(), ClosedNetwork::new());
+    let (mut peer, saltus) = record_a_count(&workspace, &network);
+    tell(&mut peer, "move");
+    wait_for("a fault that names the other host", || {
+        let names_it = |fault: &Value| fault["text"].as_str().unwrap().contains("next-door");
+        workspace.events_of("out", "fault").into_iter().find(names_it)
+    });
+    let has_the_twin = || {
+        let recording = Recording::read(&workspace, "recording.bdf")?;
+        recording.channels[0].iter().any(|&value| value < -100.0).then_some(())
+    };
+    assert_eq!(has_the_twin(), None);
+    edit_graph(&workspace, "\"any_host\":false", "\"any_host\":true", 1);
+    wait_for("the other host's samples", has_the_twin);
+    saltus.interrupt().success().says("set `any_host: true`");
+}
+
+#[needs(python, netns)]
+#[test]
+fn fifty_microvolts_are_recorded_as_that_however_the_sender_declares_them() {
+    let network = ClosedNetwork::new();
+    let folder = Workspace::new();
+    let peer = network.pylsl(&folder, &["dialects"]);
+    wait_until_it_says(&peer, "ready");
+    for (name, given, unit, value, warning) in [
+        ("brainamp-raw", "", "uV", 50.0, ""),
+        ("scaled-floats", "", "uV", 50.0, "which is not applied"),
+        ("mne-volts", "", "V", 50e-6, ""),
+        ("mne-microvolts", "", "uV", 50.0, ""),
+        ("mne-mistaken", "uV", "uV", 50.0, ""),
+    ] {
+        let workspace = Workspace::new();
+        write_graph(&workspace, "lsl_source", json!({"name": name, "unit": given, "wait_s": 60}));
+        let saltus = network.saltus(&workspace, &RUN);
+        Recording::wait_for_value(&workspace, "recording.bdf", value / 20.0);
+        saltus.interrupt().success().says(warning);
+        let recording = Recording::read(&workspace, "recording.bdf").unwrap();
+        let peak = recording.channels[0].iter().copied().fold(0.0, f32::max);
+        assert!(recording.units == [unit] && (peak / value - 1.0).abs() < 0.01, "{name}: {peak}");
+    }
+}
+
+#[needs(netns)]
+#[test]
+fn sinks_that_use_up_the_ports_name_the_setting_that_gives_more() {
+    let (workspace, network) = (Workspace::new(), ClosedNetwork::new());
+    let mut nodes = json!({"eeg": {"type": "simulated_amplifier", "params": {"channels": 1}}});
+    for number in 0..17 {
+        let name = format!("out_{number}");
+        nodes[&name] = json!({"type": "lsl_sink", "input": "eeg", "params": {"name": name}});
+    }
+    workspace.write("graph.yaml", json!({"version": 1, "nodes": nodes}).to_string());
+    let saltus = network.saltus(&workspace, &RUN);
+    wait_until_it_says(&saltus, "raise `PortRange`");
+    saltus.interrupt().status(1);
 }
 
 #[needs(shared, python, netns)]

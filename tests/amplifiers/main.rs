@@ -2,6 +2,8 @@
 //! closed network, and an ALSA file device.
 #![cfg(target_os = "linux")]
 
+mod accidents;
+mod counter;
 mod cyton;
 mod emulator;
 mod lsl;

@@ -101,7 +101,7 @@ fn a_source_that_is_edited_in_mid_run_keeps_the_timeline() {
     Recording::wait_for_value(&workspace, "recording.bdf", (first + 200) as f32);
     std::thread::sleep(Duration::from_secs(1));
     let graph = String::from_utf8(workspace.read("graph.yaml")).unwrap();
-    workspace.write("graph.yaml", graph.replace("\"format\"", "\"wait_s\":9,\"format\""));
+    workspace.write("graph.yaml", graph.replace("\"format\"", "\"labels\":[\"Ch1\"],\"format\""));
     let mut socket = server.accept();
     let second = server.made();
     server.send(&mut socket, second, second + 1000);

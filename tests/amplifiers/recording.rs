@@ -12,6 +12,35 @@ pub fn write_graph(workspace: &Workspace, source: &str, params: Value) {
     workspace.write("graph.yaml", json!({"version": 1, "nodes": nodes}).to_string());
 }
 
+/// Saves graph.yaml with one text replaced, and gives the run's answer, its `number`th `reload`.
+pub fn edit_graph(workspace: &Workspace, old: &str, new: &str, number: usize) -> Value {
+    let graph = String::from_utf8(workspace.read("graph.yaml")).unwrap();
+    assert!(graph.contains(old), "{graph}");
+    workspace.write("graph.yaml", graph.replace(old, new));
+    workspace.wait_for_event("out", "reload", number)
+}
+
+/// Stops a process for longer than a source waits for a silent device.
+pub fn stall(running: &Running) {
+    running.signal(libc::SIGSTOP);
+    std::thread::sleep(std::time::Duration::from_secs(9));
+    running.signal(libc::SIGCONT);
+}
+
+/// Lets a counting device run on for a second, stops the run, and asserts that every sample was
+/// recorded and that the source had no fault.
+#[track_caller]
+pub fn assert_nothing_lost(workspace: &Workspace, saltus: Running, at_least: usize) {
+    let length = || Recording::read(workspace, "recording.bdf").map_or(0, |r| r.channels[0].len());
+    let wanted = at_least.max(length() + 500);
+    wait_for("more samples", || (length() >= wanted).then_some(()));
+    saltus.interrupt().success();
+    ramp(&Recording::read(workspace, "recording.bdf").unwrap().channels[0], 0..wanted);
+    assert_eq!(gaps(workspace, 250.0), []);
+    let faults = workspace.events_of("out", "fault");
+    assert!(faults.iter().all(|fault| fault["node"] != "eeg"), "{faults:?}");
+}
+
 pub const RUN: [&str; 4] = ["run", "graph.yaml", "--out", "out"];
 
 pub struct Recording {

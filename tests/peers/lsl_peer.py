@@ -1,7 +1,11 @@
 """The other end of an LSL connection, through pylsl. The first argument names the role."""
 
+import ctypes
+import itertools
 import json
 import os
+import select
+import socket
 import sys
 import time
 
@@ -9,19 +13,22 @@ import numpy as np
 import pylsl
 
 RATE_HZ = 250
+CLONE_NEWUTS = 0x04000000
 
 
 def say(message):
     print(json.dumps(message), flush=True)
 
 
-def publish(name, channels, rate_hz=RATE_HZ, source_id="peer"):
-    info = pylsl.StreamInfo(name, "EEG", len(channels), rate_hz, "float32", source_id)
+def publish(name, channels, rate_hz=RATE_HZ, source_id="peer", form="float32", factor=None):
+    info = pylsl.StreamInfo(name, "EEG", len(channels), rate_hz, form, source_id)
     listed = info.desc().append_child("channels")
     for channel in channels:
         entry = listed.append_child("channel")
         for field, value in zip(["label", "unit", "type"], channel, strict=True):
             entry.append_child_value(field, value)
+        if factor:
+            entry.append_child_value("scaling_factor", factor)
     return pylsl.StreamOutlet(info)
 
 
@@ -56,6 +63,54 @@ def ramp(name):
     say({"resumed_at": resumed_at})
     for number in range(resumed_at, 120 * RATE_HZ):
         push_when_due(outlet, [number, -number], began + number / RATE_HZ)
+
+
+def become_another_host():
+    """Takes a host name that only this process has."""
+    if ctypes.CDLL(None).unshare(CLONE_NEWUTS) != 0:
+        sys.exit("cannot have a host name of its own")
+    socket.sethostname("next-door")
+
+
+def count(name):
+    """Counts upwards. On `jump` the stamps step 15 s ahead. On `move` the stream ends, and its
+    twin on another host counts downwards."""
+    channels = [("Cz", "microvolts", "EEG")]
+    outlet = publish(name, channels)
+    say("ready")
+    wait_for_reader(outlet)
+    began, ahead_s, sign = pylsl.local_clock(), 0, 1
+    for number in itertools.count():
+        due = began + number / RATE_HZ
+        if select.select([sys.stdin], [], [], max(0, due - pylsl.local_clock()))[0]:
+            command = input()
+            if command == "jump":
+                ahead_s += 15
+            else:
+                del outlet
+                become_another_host()
+                outlet, sign = publish(name, channels), -1
+            say(command)
+        outlet.push_sample([sign * number], due + ahead_s)
+
+
+def dialects():
+    """A square wave of 50 uV, as BrainAmp's connector and MNE-LSL describe theirs."""
+    spelled = [("Cz", "microvolts", "EEG")]
+    outlets = [
+        (publish("brainamp-raw", spelled, form="int16", factor="0.500000"), 100),
+        (publish("scaled-floats", spelled, factor="0.500000"), 50),
+        (publish("mne-volts", [("Cz", "0", "eeg")]), 50e-6),
+        (publish("mne-microvolts", [("Cz", "-6", "eeg")]), 50),
+        (publish("mne-mistaken", [("Cz", "0", "eeg")]), 50),
+    ]
+    say("ready")
+    began = pylsl.local_clock()
+    for number in itertools.count(step=10):
+        due = began + number / RATE_HZ
+        time.sleep(max(0, due - pylsl.local_clock()))
+        for outlet, value in outlets:
+            outlet.push_chunk([[value]] * 5 + [[-value]] * 5, due)
 
 
 def replay(name, path):
@@ -121,5 +176,5 @@ def idle():
 
 if __name__ == "__main__":
     assert os.path.isfile(os.environ["LSLAPICFG"]), "LSL needs its settings for loopback"
-    roles = {role.__name__: role for role in [ramp, replay, read, buttons, idle]}
+    roles = {role.__name__: role for role in [ramp, count, dialects, replay, read, buttons, idle]}
     roles[sys.argv[1]](*sys.argv[2:])

@@ -200,8 +200,13 @@ impl Output for Record {
     }
 }
 
-const AT_THE_START: Expectation =
-    Expectation { origin_s: 0.0, prompt_until_s: 1.5, fault_after_s: 0.0, reconnect_after_s: 0.0 };
+const AT_THE_START: Expectation = Expectation {
+    origin_s: 0.0,
+    prompt_until_s: 1.5,
+    longest_hold_s: 3.0,
+    fault_after_s: 0.0,
+    reconnect_after_s: 0.0,
+};
 
 fn run_expecting(expectation: Expectation, script: Script, seconds: f64) -> Record {
     let host = StallingHost::default();
@@ -346,16 +351,17 @@ fn stored_samples_that_are_piped_in_never_get_a_gap() {
 }
 
 #[test]
-fn a_device_on_trial_has_its_whole_wait_before_silence_is_a_fault() {
-    let on_trial = Expectation {
+fn a_device_that_joins_a_run_has_its_whole_wait_before_silence_is_a_fault() {
+    let joining = Expectation {
         origin_s: 0.0,
-        prompt_until_s: f64::MAX,
+        prompt_until_s: 0.0,
+        longest_hold_s: 0.0,
         fault_after_s: 8.0,
         reconnect_after_s: 8.0,
     };
-    let slow = run_expecting(on_trial, Script { on_s: 7.0..f64::MAX, ..HEALTHY }, 9.0);
-    assert!(slow.faults.is_empty() && slow.gaps.is_empty() && slow.samples > 0, "{slow:?}");
-    let mute = run_expecting(on_trial, Script { on_s: 99.0..100.0, ..HEALTHY }, 9.0);
+    let slow = run_expecting(joining, Script { on_s: 7.0..f64::MAX, ..HEALTHY }, 9.0);
+    assert!(slow.faults.is_empty() && slow.worst_shift <= 1 && slow.samples > 0, "{slow:?}");
+    let mute = run_expecting(joining, Script { on_s: 99.0..100.0, ..HEALTHY }, 9.0);
     assert!(matches!(mute.faults[..], [(at_s, _)] if (7.9..8.1).contains(&at_s)), "{mute:?}");
 }
 

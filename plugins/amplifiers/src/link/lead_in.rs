@@ -10,9 +10,6 @@ use serde::{Deserialize, Serialize};
 use super::timeline::{GAIN_S, SETTLE_S, Timeline};
 use super::{Delivery, Lost, Output};
 
-/// A sender that is still gaining after this long is placed where it has got to.
-const LONGEST_HOLD_S: f64 = 3.0;
-
 /// When a first sample is due, on the host's clock, and how long to wait for it.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Expectation {
@@ -20,6 +17,8 @@ pub struct Expectation {
     pub origin_s: f64,
     /// A first sample that is made by then gets that index, with no gap before it.
     pub prompt_until_s: f64,
+    /// For how long late samples may be held back.
+    pub longest_hold_s: f64,
     /// A longer silence than the usual one that is still no fault.
     pub fault_after_s: f64,
     /// A longer silence than the usual one for which the connection is still kept.
@@ -70,6 +69,11 @@ impl LeadIn {
         self.expectation
     }
 
+    /// When the end of the gap so far was due.
+    pub fn reached_s(&self) -> f64 {
+        self.expectation.origin_s + self.declared as f64 / self.rate_hz
+    }
+
     pub fn has_samples(&self) -> bool {
         !self.held.is_empty()
     }
@@ -91,7 +95,7 @@ impl LeadIn {
         self.made_s = self.made_s.min(made_s);
         self.owed(self.made_s) == 0
             || now_s - self.gained_s >= SETTLE_S
-            || now_s - self.first_s >= LONGEST_HOLD_S
+            || now_s - self.first_s >= self.expectation.longest_hold_s
     }
 
     /// The host was not listening for this long, so the sender could not gain meanwhile.

@@ -119,6 +119,14 @@ impl Link {
         self.connected = false;
     }
 
+    /// When the end of the output so far was due.
+    pub fn reached_s(&self) -> f64 {
+        match &self.lead_in {
+            Some(lead_in) => lead_in.reached_s(),
+            None => self.timeline.reached_s().unwrap_or(self.origin_s),
+        }
+    }
+
     /// Does a short piece of work. Returns false once the stream is over.
     pub fn poll(
         &mut self,

@@ -100,6 +100,13 @@ impl Timeline {
         self.samples
     }
 
+    /// When the end of the output so far was due, on the host's clock.
+    pub fn reached_s(&self) -> Option<f64> {
+        let (last, then_s) = self.last?;
+        let late_s = self.clock.lateness_s(Mark { count: self.count, time_s: last.time_s });
+        Some(then_s - late_s)
+    }
+
     pub fn measured_rate_hz(&self) -> f64 {
         self.clock.measured_rate_hz()
     }

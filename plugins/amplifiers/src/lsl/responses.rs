@@ -97,6 +97,7 @@ impl Node for LslResponses {
     fn new(settings: Settings, setup: &mut Setup) -> Result<(Self, Examination)> {
         setup.output("response", setup.input("prompts")?.to_events());
         setup.emits(["response"]);
+        setup.awaits("prompts", ["prompt"]);
         let speed = setup.run().speed;
         let node = Self { settings, speed, listener: None, missing: false, ignored: String::new() };
         Ok((node, Examination::default()))

@@ -20,6 +20,8 @@ pub const MOST_CHANNELS: usize = 4096;
 /// Above the longest `wait_s` and two attempts to connect.
 const TIMEOUT_S: f64 = 90.0;
 const RETRY: Duration = Duration::from_millis(100);
+/// A late sender that is still catching up after this long is placed where it has got to.
+const LONGEST_HOLD_S: f64 = 3.0;
 /// Clock times that are off by more than this get a warning.
 const CLOCK_TOLERANCE_S: f64 = 2.0;
 
@@ -98,8 +100,8 @@ pub struct Source<A> {
     rate: Rate,
     mender: Mender,
     run_start: Arc<RunStart>,
-    /// Whether the run was under way when this node was created.
-    came_later: bool,
+    /// The end of the output so far.
+    reached: Option<Time>,
     /// Whether the first sample has yet to be compared with the stated start.
     checks_clock: bool,
     /// Whether the next `suspend` leaves the device open.
@@ -129,7 +131,7 @@ impl<A: Amplifier> Node for Source<A> {
             wait_s,
             rate: spec.rate,
             mender: Mender::new(&spec),
-            came_later: run_start.is_under_way(),
+            reached: None,
             run_start,
             checks_clock: false,
             keeps_open: false,
@@ -161,7 +163,6 @@ impl<A: Amplifier> Node for Source<A> {
 
     fn process(&mut self, progress: &mut Self::State, io: &mut Io) -> Result<()> {
         let link = progress.link.as_mut().ok_or_else(|| Error::new("was not started"))?;
-        self.run_start.note_under_way();
         let out = &mut Port::new(io, self.rate, &mut self.mender);
         let is_over = !link.poll(&mut self.device, &SystemHost, out);
         if is_over {
@@ -170,6 +171,7 @@ impl<A: Amplifier> Node for Source<A> {
         if out.has_samples() && std::mem::take(&mut self.checks_clock) {
             self.check_clock(io);
         }
+        self.reached = Some(self.rate.time_of(io.output("signal").index()));
         if is_over {
             link.release();
             io.end();
@@ -183,6 +185,7 @@ impl<A: Amplifier> Node for Source<A> {
             link.drain(&mut self.device, &SystemHost, out);
             link.finish(SystemHost.now_s(), out);
         }
+        self.reached = Some(self.rate.time_of(io.output("signal").index()));
         self.keeps_open = false;
         self.suspend(progress)
     }
@@ -190,6 +193,9 @@ impl<A: Amplifier> Node for Source<A> {
     fn suspend(&mut self, progress: &mut Self::State) -> Result<()> {
         if let Some(memory) = self.device.memory() {
             progress.memory.clone_from(memory);
+        }
+        if let (Some(link), Some(reached)) = (&progress.link, self.reached) {
+            self.run_start.note_end(self.device.name(), reached, link.reached_s());
         }
         progress.loan = std::mem::take(&mut self.keeps_open).then(|| self.device.lend()).flatten();
         if progress.loan.is_none() {
@@ -215,23 +221,29 @@ impl<A: Amplifier> Source<A> {
         self.run_start.note_wait(started_s);
         let now_s = SystemHost.now_s();
         let left_s = self.wait_s - (now_s - started_s);
-        let mut expectation = Expectation {
-            origin_s: started_s,
-            prompt_until_s: started_s,
-            fault_after_s: 0.0,
-            reconnect_after_s: left_s,
-        };
-        if io.output("signal").index() > 0 {
-            // This node joins a recording, whose time goes on while the device is opened.
-        } else if self.came_later || io.until() > Time::ZERO {
-            // It is on trial beside the source that it is to replace, and a fault would refuse it.
-            expectation.prompt_until_s = f64::MAX;
-            expectation.fault_after_s = left_s;
+        let joined = self.rate.time_of(io.output("signal").index());
+        self.checks_clock = joined == Time::ZERO;
+        let expectation = if self.checks_clock {
+            Expectation {
+                origin_s: self.run_start.host_s,
+                prompt_until_s: self.run_start.prompt_until_s(started_s),
+                longest_hold_s: LONGEST_HOLD_S,
+                fault_after_s: 0.0,
+                reconnect_after_s: left_s,
+            }
         } else {
-            expectation.origin_s = self.run_start.host_s;
-            expectation.prompt_until_s = self.run_start.prompt_until_s(started_s);
-            self.checks_clock = true;
-        }
+            // The recording's time has gone on since a predecessor's last sample. This node may
+            // also be on trial, where a fault refuses it, and held samples would be placed late.
+            let due_s = self.run_start.due_s(&self.device.name(), joined);
+            let origin_s = due_s.map_or(started_s, |due_s| due_s.min(started_s));
+            Expectation {
+                origin_s,
+                prompt_until_s: origin_s,
+                longest_hold_s: 0.0,
+                fault_after_s: left_s,
+                reconnect_after_s: left_s,
+            }
+        };
         let mut link = Link::new(self.mender.width(), self.rate.hz(), now_s).expecting(expectation);
         link.adopt(now_s);
         Ok(link)

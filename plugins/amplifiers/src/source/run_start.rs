@@ -1,11 +1,12 @@
-//! The moment that is signal time zero, which all amplifiers of a run share.
+//! How signal time lies on the host's clock, which all amplifiers of a run share.
 
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use saltus_sdk::Run;
 use saltus_sdk::jiff::ZonedDateTime;
 use saltus_sdk::jiff::civil::DateTime;
+use saltus_sdk::{Run, Time};
 
 use crate::link::{Host, SystemHost};
 
@@ -19,7 +20,9 @@ pub struct RunStart {
     /// The same moment on the host's clock.
     pub host_s: f64,
     was_kept_waiting: AtomicBool,
-    is_under_way: AtomicBool,
+    /// Signal time zero by the count of each device that has been closed. It differs from `host_s`
+    /// by the first sample's delay and the crystal's error.
+    zeros_s: Mutex<HashMap<String, f64>>,
 }
 
 impl RunStart {
@@ -34,7 +37,7 @@ impl RunStart {
             time_of_day: ZonedDateTime::now().datetime(),
             host_s: SystemHost.now_s(),
             was_kept_waiting: AtomicBool::default(),
-            is_under_way: AtomicBool::default(),
+            zeros_s: Mutex::default(),
         });
         // A node in a harness belongs to no run.
         if run.id != 0 {
@@ -56,11 +59,15 @@ impl RunStart {
         started_s.min(self.host_s + loading_s) + PROMPT_S
     }
 
-    pub fn note_under_way(&self) {
-        self.is_under_way.store(true, Ordering::Relaxed);
+    /// A device's signal ends, for now, at `reached`, which was due at `reached_s`.
+    pub fn note_end(&self, device: String, reached: Time, reached_s: f64) {
+        let mut zeros_s = self.zeros_s.lock().unwrap_or_else(PoisonError::into_inner);
+        zeros_s.insert(device, reached_s - reached.seconds());
     }
 
-    pub fn is_under_way(&self) -> bool {
-        self.is_under_way.load(Ordering::Relaxed)
+    /// When a signal time was due, if this device has been read before.
+    pub fn due_s(&self, device: &str, time: Time) -> Option<f64> {
+        let zeros_s = self.zeros_s.lock().unwrap_or_else(PoisonError::into_inner);
+        zeros_s.get(device).map(|zero_s| zero_s + time.seconds())
     }
 }
