@@ -187,6 +187,8 @@ struct Member {
     label: Label,
     /// Whether it is one of a [`SERIES`], where `C3` is no electrode's name.
     is_in_series: bool,
+    /// Whether it is one of three or more that count from 1, as a cap's last bank `I1` to `I8`.
+    is_counted: bool,
 }
 
 impl Member {
@@ -201,7 +203,11 @@ impl Member {
             let label = Label::parse(text);
             let least = if label.electrode.is_some() { NAMED_SERIES } else { SERIES };
             let is_in_series = key.is_some() && series[&key].len() >= least;
-            Self { text: text.clone(), label, is_in_series }
+            let is_counted = key.is_some_and(|(before, after)| {
+                let has = |number| series[&key].contains(&format!("{before}{number}{after}"));
+                (1..=3).all(has)
+            });
+            Self { text: text.clone(), label, is_in_series, is_counted }
         };
         texts.iter().map(member).collect()
     }
@@ -240,7 +246,7 @@ fn around_number(text: &str) -> Option<(&str, &str)> {
 pub fn eeg_exclusions<T: AsRef<str>>(labels: &[T]) -> Vec<Option<Exclusion>> {
     let members = Member::all(labels);
     let named = || members.iter().filter(|member| member.is_named());
-    let has_names = named().count() >= NAMED;
+    let has_names = named().filter(|member| !member.is_counted).count() >= NAMED;
     let plain: HashSet<_> = named().filter(|member| member.is_plain()).map(Member::place).collect();
     let exclusion = |member: &Member| {
         let is_numbered = member.words().any(|word| stem(word) != word);
@@ -370,6 +376,12 @@ mod tests {
     fn a_numbered_cap_may_name_its_reference() {
         let labels: Vec<_> = numbered("E#", 128).chain(["Cz".into()]).collect();
         assert_eq!(eeg_channels(&labels).len(), 129);
+    }
+
+    #[test]
+    fn a_caps_short_last_bank_does_not_outrank_the_others() {
+        let labels: Vec<_> = numbered("H#", 16).chain(numbered("I#", 8)).collect();
+        assert_eq!(eeg_channels(&labels).len(), 24);
     }
 
     #[test]
