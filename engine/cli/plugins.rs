@@ -15,6 +15,7 @@ pub static BUILT_IN: &[&Header] = &[
     &saltus_ica::PLUGIN,
     &saltus_inference::PLUGIN,
     &saltus_lyapunov::PLUGIN,
+    &saltus_measures::PLUGIN,
     &saltus_signal::PLUGIN,
     &saltus_simulate::PLUGIN,
     &saltus_spectral::PLUGIN,
