@@ -3,6 +3,7 @@
 mod edf;
 mod identity;
 mod other;
+mod start;
 mod text;
 
 use saltus_formats::{Annotation, Fingerprint, GuardedFile};
@@ -44,6 +45,9 @@ params! {
         /// Whether each change of a BDF Status signal's low 16 bits is a `trigger` event.
         #[param(default = true, tunable)]
         triggers: bool,
+        /// How much of the recording's beginning to leave out. Times then count from there.
+        #[param(default = 0, min = 0, max = 1e8, unit = "s")]
+        start_s: f64,
         /// The samples in a block; chosen to suit the speed if left out. Results do not depend on it.
         #[param(min = 1, max = 1_000_000, tunable)]
         block_samples: Option<u64>,
@@ -139,9 +143,13 @@ impl Node for FileSource {
                 Stored::Other(recording) => OtherFeed::new(recording, setup)
                     .map(|(feed, layout)| (Feed::Other(feed), layout)),
             };
-        let (feed, Layout { streams, mut events }) =
+        let (feed, Layout { mut streams, mut events }) =
             opened.map_err(|error| unreadable(&params.path, error).at_param("path"))?;
         events.sort_by_key(|event| event.onset);
+        if params.start_s > 0.0 {
+            let start_s = start::cut(&mut streams, &mut events, params.start_s)?.seconds();
+            setup.warn(format!("this run's times count from {start_s} s into the recording"));
+        }
 
         let Stream { spec, steps, .. } = &streams[0];
         setup.duration(spec.rate.time_of(*steps));
