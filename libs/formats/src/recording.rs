@@ -85,6 +85,8 @@ pub struct Description {
     pub channels: Vec<Channel>,
     /// In order.
     pub stretches: Vec<Stretch>,
+    /// How many more samples the header counts than the file has.
+    pub missing_steps: u64,
     /// The markers, by onset.
     pub annotations: Vec<Annotation>,
     /// Every stream of an XDF file, whether it is read or not.

@@ -111,6 +111,7 @@ pub fn open(path: &Path, choice: &Choice) -> Result<Recording> {
         format: "BrainVision",
         start: markers::take_start(&mut markers),
         rate_hz,
+        missing_steps: header.stated_samples.unwrap_or(0).saturating_sub(count),
         channels: header.channels,
         warnings,
         ..Description::default()

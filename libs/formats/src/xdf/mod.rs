@@ -22,16 +22,8 @@ pub fn open(file: &GuardedFile, choice: &Choice) -> Result<Recording> {
     let survey = Survey::take(file)?;
     let stream = choose(&survey.streams, choice.stream.as_deref())?;
     let (info, shape) = (&stream.header.info, stream.header.shape);
-    let rate_hz = choice.rate_hz.unwrap_or(info.rate_hz);
-    if !is_usable_rate(rate_hz) {
-        let cause = format!("{} has no usable rate, so it needs `rate_hz`", name(stream));
-        return Err(Error::Malformed(cause));
-    }
     let mut warnings = warnings(&survey, stream);
-    if rate_hz != info.rate_hz {
-        let nominal = info.rate_hz;
-        warnings.push(format!("`rate_hz` of {rate_hz} is used, not the stream's {nominal} Hz"));
-    }
+    let (rate_hz, timeline) = time(file, stream, choice.rate_hz, &mut warnings)?;
     let (channels, gains) = stream.header.channels(&mut warnings)?;
     let mut description = Description {
         format: "XDF",
@@ -43,12 +35,6 @@ pub fn open(file: &GuardedFile, choice: &Choice) -> Result<Recording> {
         ..Description::default()
     };
 
-    let mut timeline = Timeline::new(rate_hz);
-    let mut clock = Clock::new(&stream.offsets, info.rate_hz);
-    let mut reader = StreamReader::new(file, info.id, shape);
-    while let Some(sample) = reader.next_sample()? {
-        timeline.add(clock.next(sample.stamp))?;
-    }
     let placing = timeline.lay_out(&mut description)?;
     let signal = Signal::new(StreamReader::new(file, info.id, shape), gains);
 
@@ -60,6 +46,43 @@ pub fn open(file: &GuardedFile, choice: &Choice) -> Result<Recording> {
         }
     }
     Ok(Recording::new(description, file.clone(), Box::new(signal)))
+}
+
+/// The rate, and the stamps laid out at it. A given rate wins unless the stamps bear out the
+/// nominal one, since a batch gives one `rate_hz` to all its files.
+fn time(
+    file: &GuardedFile,
+    stream: &Stream,
+    given_hz: Option<f64>,
+    warnings: &mut Vec<String>,
+) -> Result<(f64, Timeline)> {
+    let (info, shape) = (&stream.header.info, stream.header.shape);
+    let timeline_at = |rate_hz: f64| {
+        if !is_usable_rate(rate_hz) {
+            let cause = format!("{} has no usable rate, so it needs `rate_hz`", name(stream));
+            return Err(Error::Malformed(cause));
+        }
+        let mut timeline = Timeline::new(rate_hz);
+        let mut clock = Clock::new(&stream.offsets, info.rate_hz);
+        let mut reader = StreamReader::new(file, info.id, shape);
+        while let Some(sample) = reader.next_sample()? {
+            timeline.add(clock.next(sample.stamp))?;
+        }
+        Ok(timeline)
+    };
+    let own = info.rate_hz;
+    let Some(given) = given_hz.filter(|given| *given != own) else {
+        return Ok((own, timeline_at(own)?));
+    };
+    if let Ok(nominal) = timeline_at(own)
+        && nominal.other_rate_than(own).is_none()
+        && nominal.other_rate_than(given).is_some()
+    {
+        warnings.push(format!("the file's own rate of {own} Hz is used, not `rate_hz` of {given}"));
+        return Ok((own, nominal));
+    }
+    warnings.push(format!("`rate_hz` of {given} is used, not the stream's {own} Hz"));
+    Ok((given, timeline_at(given)?))
 }
 
 fn name(stream: &Stream) -> String {

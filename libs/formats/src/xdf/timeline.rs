@@ -100,6 +100,14 @@ impl Timeline {
         (run.first + sample) as f64 * self.period_s + run.mean_lag + run.drift() * from_middle
     }
 
+    /// The rate that the stamps show, unless it agrees with `hz`.
+    pub fn other_rate_than(&self, hz: f64) -> Option<f64> {
+        let steps: u64 = self.runs.iter().map(|run| run.count - 1).sum();
+        let length_s = |run: &Run| self.time_of(run, run.count - 1) - self.time_of(run, 0);
+        let measured_hz = steps as f64 / self.runs.iter().map(length_s).sum::<f64>();
+        Some(measured_hz).filter(|measured_hz| (measured_hz / hz - 1.0).abs() > AGREEMENT)
+    }
+
     /// Adds the stretches to `to`, with the gaps between them, and says what is odd.
     pub fn lay_out(&self, to: &mut Description) -> Result<Placing> {
         let mut runs = &self.runs[..];
@@ -127,10 +135,7 @@ impl Timeline {
             to.warnings
                 .push(format!("samples follow at once where the stamps jump back: {backward}"));
         }
-        let steps: u64 = anchors.iter().map(|anchor| anchor.last_step - anchor.first_step).sum();
-        let seconds: f64 = anchors.iter().map(|anchor| anchor.last_s - anchor.first_s).sum();
-        let measured_hz = steps as f64 / seconds;
-        if (measured_hz / to.rate_hz - 1.0).abs() > AGREEMENT {
+        if let Some(measured_hz) = self.other_rate_than(to.rate_hz) {
             to.warnings.push(format!(
                 "{} Hz is used, but the time stamps show {measured_hz:.2} Hz; `rate_hz` sets it",
                 to.rate_hz

@@ -157,6 +157,14 @@ fn a_marker_stays_on_its_sample_when_the_nominal_rate_is_wrong() {
 }
 
 #[test]
+fn a_given_rate_does_not_overrule_one_that_the_stamps_bear_out() {
+    let file = session().ramp(1, even(0.0, 900));
+    let (found, _) = file.open_with(Choice { rate_hz: Some(256.0), stream: None }).unwrap();
+    assert_eq!(found.rate_hz, 100.0);
+    assert_warns(&found, "not `rate_hz` of 256");
+}
+
+#[test]
 fn the_only_eeg_is_taken_and_of_two_the_user_must_choose() {
     let one = Built::new()
         .stream(5, "motion", ("Acc", 1, 100, "float32"), "")

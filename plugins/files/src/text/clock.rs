@@ -19,7 +19,9 @@ impl Clock {
     pub fn read(cell: &str) -> Option<Self> {
         let colon = cell.find(':')?;
         let cell = cell.strip_suffix('Z').unwrap_or(cell);
-        if let Some(moment) = cell.parse().ok().filter(|_| colon > 2) {
+        if colon > 2
+            && let Ok(moment) = cell.parse()
+        {
             return Some(Self::Dated(moment));
         }
         let date = cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
