@@ -1,7 +1,7 @@
 //! The live page under a technician's hands: keys, edits, the next run, phones and sound.
 
 use saltus_test_needs::needs;
-use saltus_test_support::{Running, Workspace, json};
+use saltus_test_support::{Running, Workspace, json, project};
 
 use crate::browser::{Browser, DESKTOP, LANDSCAPE, PORTRAIT};
 use crate::served::{Served, patient};
@@ -125,7 +125,7 @@ const PLAYING: &str = "[...tunes].filter((tune) => tune.context.state === 'runni
 
 #[needs(python, browser)]
 #[test]
-fn a_lost_signal_and_a_seizure_sound_until_silenced_and_a_blocked_sound_shows() {
+fn a_lost_signal_and_any_alarm_sound_until_silenced_and_a_blocked_sound_shows() {
     let work = Workspace::new();
     let graph = |settings: &str| {
         let lost =
@@ -151,6 +151,17 @@ fn a_lost_signal_and_a_seizure_sound_until_silenced_and_a_blocked_sound_shows() 
     browser.click("#sound");
     assert_eq!(browser.evaluate(PLAYING), "");
     browser.click("#sound");
+    assert_eq!(browser.evaluate(PLAYING), "2");
+    browser.click("#sound");
+
+    // An alarm of a kind that only this graph knows, and that is no seizure.
+    let part = std::fs::read_to_string(project("graphs/parts/absence.yaml")).unwrap();
+    let part = part.replace("../models", project("graphs/models").to_str().unwrap());
+    work.write("own.yaml", part.replace("kind: \"${kind}\"", "kind: odd_rhythm, alarm: true"));
+    let own = graph("").replace("saltus:parts/absence", "own").replace("detect", "own");
+    work.write("graph.yaml", own);
+    browser.sees(".banner.finding", "Odd rhythm · Patient eeg");
+    browser.sees(".pane.finding", "Patient eeg");
     assert_eq!(browser.evaluate(PLAYING), "2");
 }
 
@@ -182,6 +193,9 @@ fn a_ward_of_eight_fits_every_screen_and_the_seizing_patient_is_brought_into_vie
         browser.has_on_screen(".pane:first-child canvas");
     }
     browser.resize(PORTRAIT);
+    browser.click("#banners");
+    browser.has_on_screen("#banners .mute span");
+    browser.click("#banners");
     browser.click("#show-menus");
     browser.has_on_screen("#menus select");
     browser.click("#show-events");

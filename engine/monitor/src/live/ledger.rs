@@ -214,6 +214,18 @@ mod tests {
     }
 
     #[test]
+    fn an_event_is_sudden_if_it_was_never_going_on_and_a_seizure_by_its_last_notice() {
+        let (mut ledger, now) = (Ledger::default(), Instant::now());
+        let mut note = |event| note(&mut ledger, event, Category::Detection, now);
+        note(at("burst", 1.0).with("seizure", true).began());
+        note(at("burst", 1.0).ended(Time::from_seconds(2.0)));
+        note(at("burst", 5.0).with("seizure", true));
+        let news = ledger.news(&mut 0, &unnamed);
+        assert_eq!([&news[0]["sudden"], &news[1]["sudden"]], [false, true]);
+        assert_eq!(ledger.seizures, 1);
+    }
+
+    #[test]
     fn what_the_only_patient_had_stays_theirs_once_a_second_has_come() {
         let (mut ledger, spoken) = (Ledger::default(), Instant::now());
         note(&mut ledger, at("prompt", 9.5), Category::Prompt, spoken);

@@ -16,9 +16,10 @@ function headline(what, things) {
 
 /** What `describe` says of each of `things`, after its patients' names. */
 function details(things, describe) {
-  const line = (thing) =>
-    [namePatients(thing.patients), describe(thing)].filter(Boolean).join(": ");
-  return [...new Set(things.map(line))].join(" | ");
+  const whose = (thing) => namePatients(thing.patients);
+  const told = (name) => new Set(things.filter((thing) => whose(thing) === name).map(describe));
+  const line = (name) => [name, [...told(name)].join("; ")].filter(Boolean).join(": ");
+  return [...new Set(things.map(whose))].map(line).join(" | ");
 }
 
 /** A headline for each title that `things` have, with its own patients. */

@@ -7,6 +7,7 @@ const LINK_SILENCE_S = 3;
 /** How far the two machines' clocks may part between two messages. */
 const CLOCK_DRIFT_S = 0.0005;
 const RECONNECT_S = 1;
+/** A request may have to wait its turn behind stalled connections. */
 const REPLY_MS = 10000;
 /** What the server's refusals mean for a page that it has served. */
 const REFUSALS = new Map([
@@ -28,7 +29,10 @@ export class Link {
     const socket = new WebSocket(this.address("stream").href.replace(/^http/, "ws"));
     Object.assign(this, { socket, tried: pageTime(), lead_s: Infinity });
     socket.binaryType = "arraybuffer";
-    socket.onopen = () => this.listener.opened();
+    socket.onopen = () => {
+      this.heard = pageTime();
+      this.listener.opened();
+    };
     socket.onclose = () => this.lose();
     socket.onmessage = ({ data }) => {
       this.heard = pageTime();
@@ -66,7 +70,8 @@ export class Link {
   /** Called often. An ended run stays on the screen until the next one answers. */
   check() {
     const quiet_s = pageTime() - Math.max(this.heard, this.tried);
-    if (this.socket && quiet_s > LINK_SILENCE_S) this.lose();
+    const isOpening = this.socket?.readyState === WebSocket.CONNECTING;
+    if (this.socket && quiet_s > (isOpening ? REPLY_MS / 1000 : LINK_SILENCE_S)) this.lose();
     else if (!this.socket && !this.isKnocking && quiet_s > RECONNECT_S) this.knock();
   }
 

@@ -27,15 +27,9 @@ const eventList = new EventList((event) => {
   showPatient(event.patients[0]);
   viewer.goTo(event.onset);
 });
-const overview = new Overview(byId("overview"), (patient) => {
-  showPatient(patient);
-  responses.reveal(patient);
-});
+const overview = new Overview(byId("overview"), showPatient);
 const sound = new Sound(byId("sound"));
-const spotlight = new Spotlight((id) => {
-  const { patients } = run.events.get(id);
-  if (allPatients().length > 1) showPatient(patients[0]);
-});
+const spotlight = new Spotlight(showPatient);
 
 /** The events have a tab of their own only on a small screen. */
 function showTab(chosen) {
@@ -50,6 +44,18 @@ function showTab(chosen) {
 function showPatient(patient) {
   showTab("eeg");
   viewer.reveal(patient);
+  responses.reveal(patient);
+}
+
+/** The patients of a ward who need attention most: for a seizure, another alarm, or a prompt. */
+function urgentPatients() {
+  const alarms = currentAlarms().filter((event) => event.patients.length === 1);
+  const ranks = [
+    alarms.filter((event) => event.seizure).map((event) => event.patients[0]),
+    alarms.map((event) => event.patients[0]),
+    responses.beds.filter((bed) => bed.awaited).map((bed) => bed.patient),
+  ];
+  return (allPatients().length > 1 && ranks.find((patients) => patients.length)) || [];
 }
 
 /** What calls for a sound now. A run that has ended does only if it failed at a bedside. */
@@ -81,8 +87,7 @@ function refresh() {
   overview.show();
   responses.show();
   eventList.show();
-  const seizures = currentAlarms().filter((event) => event.seizure);
-  spotlight.follow((seizures.length ? seizures : currentAlarms()).map((event) => event.id));
+  spotlight.follow(urgentPatients());
   graphView.show();
   viewer.draw();
 }
@@ -133,6 +138,12 @@ listenToKeys(
   ]),
 );
 for (const tab of TABS) byId(`show-${tab}`).onclick = () => showTab(tab);
+// The strip unfolds while it has the focus, and a second tap folds it.
+byId("banners").onmousedown = (event) => {
+  if (document.activeElement !== byId("banners")) return;
+  event.preventDefault();
+  byId("banners").blur();
+};
 byId("show-menus").onclick = ({ target }) => {
   target.ariaExpanded = String(target.ariaExpanded !== "true");
 };

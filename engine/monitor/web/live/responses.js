@@ -4,14 +4,21 @@ import { byId, h, setText } from "../shared/dom.js";
 import { belongsOn, detailOf, namePatients, titleOf } from "../shared/events.js";
 import { KeyedList } from "./list.js";
 import { allPatients, eventsOf, pageTime, run } from "./run.js";
-import { Spotlight } from "./spotlight.js";
+
+const SETTLE_MS = 800;
 
 /** One patient's question and buttons. They stay in place, whatever happens at other beds. */
 class Bed {
   constructor(patient, respond) {
     Object.assign(this, { patient, respond, line: h("p") });
     const button = (style, text, key, responded) =>
-      h(`button.${style}`, { onclick: () => this.answer(responded) }, text, h("kbd", key));
+      h(
+        `button.${style}`,
+        { onclick: () => this.answer(responded) },
+        patient != null && h("small", namePatients([patient])),
+        text,
+        h("kbd", key),
+      );
     this.buttons = [
       button("good", "Responded", "R", true),
       button("finding", "No response", "N", false),
@@ -65,7 +72,6 @@ export class Responses {
   constructor(respond) {
     this.beds = [];
     this.list = new KeyedList(byId("responses"), (patient) => new Bed(patient, respond));
-    this.spotlight = new Spotlight((bed) => this.reveal(bed.patient));
   }
 
   show() {
@@ -74,11 +80,17 @@ export class Responses {
     const prompts = run.plan.nodes.some((node) => node.purpose === "prompt");
     byId("test").hidden = !prompts && !eventsOf("prompt").length;
     this.beds.forEach((bed) => bed.show());
-    this.spotlight.follow(this.beds.filter((bed) => bed.awaited));
   }
 
+  /** A tap that was aimed at one patient's buttons must not land on those that scroll under it. */
   reveal(patient) {
+    const card = byId("test");
+    const before = card.scrollTop;
     this.list.rows.get(patient)?.element.scrollIntoView({ block: "nearest" });
+    if (card.scrollTop === before) return;
+    card.classList.add("moved");
+    clearTimeout(this.settling);
+    this.settling = setTimeout(() => card.classList.remove("moved"), SETTLE_MS);
   }
 
   /** A key does not say which patient it means, so it counts only if one is awaited. */

@@ -2,7 +2,7 @@
 
 import { pageTime } from "./run.js";
 
-/** A second tap on a button must not land on the next patient's. */
+/** The time for a last look, or a last tap, before the next thing takes the screen. */
 const PAUSE_S = 2;
 
 export class Spotlight {
