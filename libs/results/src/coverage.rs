@@ -8,6 +8,10 @@ use crate::stats::record;
 /// The kind of the event that tells a log of the run's coverage, just before the log finishes. Its
 /// field `patients` is the stats' list of that name. It is not itself logged.
 pub const COVERAGE_EVENT: &str = "coverage";
+/// The cause of the time in which a detector fills its window.
+pub const FILLING: &str = "the detector's window was filling";
+/// The cause of the time at the end that is shorter than a detector's step or its look ahead.
+pub const UNJUDGED: &str = "the detector had yet to judge it";
 
 /// Whether a detector can see, or a patient is watched. The better states sort first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -75,6 +79,54 @@ record! {
         /// Why nothing is seen now, if that is so.
         #[serde(skip_serializing_if = "Option::is_none")]
         pub cause: Option<String>,
+    }
+}
+
+impl Coverage {
+    /// Whether all was watched that can be: all but the first window and the last part of a step.
+    pub fn is_whole(&self) -> bool {
+        let last = self.unwatched.len().saturating_sub(1);
+        let is_inevitable = |(at, stretch): (usize, &Unwatched)| {
+            (at == 0 && stretch.onset <= 0.0 && stretch.cause == FILLING)
+                || (at == last && stretch.cause == UNJUDGED)
+        };
+        self.watched_s > 0.0 && self.unwatched.iter().enumerate().all(is_inevitable)
+    }
+
+    /// Whether the time `time_s` was not watched.
+    pub fn misses(&self, time_s: f64) -> bool {
+        time_s >= self.expected_s
+            || self.unwatched.iter().any(|stretch| (stretch.onset..stretch.end()).contains(&time_s))
+    }
+
+    /// The time that each cause took, longest first.
+    pub fn causes(&self) -> Vec<(&str, f64)> {
+        let mut causes = indexmap::IndexMap::<&str, f64>::new();
+        for stretch in &self.unwatched {
+            *causes.entry(&stretch.cause).or_default() += stretch.duration;
+        }
+        causes.sorted_by(|_, a, _, b| b.total_cmp(a)).collect()
+    }
+}
+
+/// `watched 4 min 54 s of 23 min 20 s; not 18 min 21 s (the run was stopped), …`
+impl std::fmt::Display for Coverage {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        const CAUSES_SHOWN: usize = 3;
+        write!(f, "watched {} of {}", length(self.watched_s), length(self.expected_s))?;
+        let causes = self.causes();
+        for (at, (cause, seconds)) in causes.iter().take(CAUSES_SHOWN).enumerate() {
+            write!(f, "{} {} ({cause})", if at == 0 { "; not" } else { "," }, length(*seconds))?;
+        }
+        f.write_str(if causes.len() > CAUSES_SHOWN { ", and more" } else { "" })
+    }
+}
+
+fn length(seconds: f64) -> String {
+    match seconds.round() as u64 {
+        _ if seconds < 59.95 => format!("{:.1} s", seconds.max(0.0)),
+        whole @ ..3600 => format!("{} min {} s", whole / 60, whole % 60),
+        whole => format!("{} h {} min", whole / 3600, whole / 60 % 60),
     }
 }
 

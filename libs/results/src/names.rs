@@ -1,4 +1,4 @@
-//! The names of the files in a run's folder, unless the graph gives others.
+//! The names of the files in a run's folder, unless the graph gives others, and of marks in them.
 
 /// Every event, one JSON object a line.
 pub const LOG: &str = "events.jsonl";
@@ -12,3 +12,7 @@ pub const RECORDING: &str = "recording.edf";
 pub const STATS: &str = "stats.json";
 /// What `saltus report` writes.
 pub const REPORT: &str = "report.html";
+
+/// Ends the text of each annotation that a recorder makes of a detection, which tells it from a
+/// person's marks.
+pub const DETECTION_MARK: &str = " [detected by Saltus]";

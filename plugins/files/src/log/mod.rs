@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use saltus_edf::DateTime;
-use saltus_results::{Backlog, Line, Location, LogWriter, replace_file, seizure_table};
+use saltus_results::{Backlog, Coverage, Line, Location, LogWriter, replace_file, seizure_table};
 use saltus_sdk::OpenEvents;
 use saltus_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -45,6 +45,9 @@ pub struct State {
     /// Where the log and the table were at the last reload, since their folders may be renamed.
     #[serde(default)]
     paths: Option<[PathBuf; 2]>,
+    /// Each patient's, once the engine has told it.
+    #[serde(skip)]
+    coverage: Option<Vec<Coverage>>,
 }
 
 /// Logs events.
@@ -106,7 +109,8 @@ impl Node for EventLog {
         take_events(state, io);
         self.write(state, io);
         let write_table = |seizures: &[Line]| {
-            let text = seizure_table(seizures, self.start, io.until().seconds());
+            let coverage = state.coverage.as_deref();
+            let text = seizure_table(seizures, self.start, io.until().seconds(), coverage);
             // A table that exists is this run's own, from a log that a changed graph replaced.
             replace_file(self.table.restore_folder()?, |file| file.write_all(text.as_bytes()))
                 .map(drop)
@@ -134,6 +138,9 @@ impl Node for EventLog {
 fn take_events(state: &mut State, io: &Io) {
     for mut event in io.events("events") {
         if event.kind == saltus_results::COVERAGE_EVENT && event.node.is_empty() {
+            let patients = event.fields.remove("patients").unwrap_or_default();
+            // Coverage that cannot be read vouches for nothing.
+            state.coverage = Some(saltus_sdk::serde_json::from_value(patients).unwrap_or_default());
             continue;
         }
         let is_late_end = !event.is_first() && !state.open.iter().any(|e| e.is_same_as(&event));

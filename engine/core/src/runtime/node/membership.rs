@@ -111,7 +111,10 @@ impl Membership {
             && node.journal.is_some()
             && !std::mem::replace(&mut self.has_been_told_coverage, true)
         {
-            let patients = context.coverage.summarise(context).patients;
+            let mut patients = context.coverage.summarise(context).patients;
+            // A log that hears of only some patients cannot vouch for the others.
+            let own = &node.lineage;
+            patients.retain(|entry| own.patients.is_empty() || own.has_patient(&entry.patient));
             let event = Event::new(COVERAGE_EVENT, Time::ZERO).with("patients", json!(patients));
             context.events.post_last(&event, &self.mailbox);
         }

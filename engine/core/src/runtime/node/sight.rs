@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use saltus_results::{Ending, Sight as State};
+use saltus_results::{Ending, FILLING, Sight as State, UNJUDGED};
 use saltus_sdk::{Gap, Pace, Time};
 use serde_json::Value;
 
@@ -165,7 +165,7 @@ impl Sight {
             Presence::Running => (position, "the run had not got this far"),
         };
         let tail = cause.as_deref().filter(|_| state == State::Unwatched);
-        let tail = tail.unwrap_or("the detector had yet to judge it");
+        let tail = tail.unwrap_or(UNJUDGED);
         spans.push(Span::new(record.reached, signal_end, tail));
         spans.push(Span::new(signal_end.max(record.reached), expected, rest));
         let unwatched = Spans::union(spans, expected);
@@ -207,7 +207,7 @@ pub(super) fn stated_length(lineage: &Lineage, plan: &Plan) -> Option<Time> {
 fn explain(gap: Gap) -> &'static str {
     match gap {
         Gap::Dropped => "a node could not keep up",
-        Gap::WarmUp => "the detector's window was filling",
+        Gap::WarmUp => FILLING,
         Gap::Down => "a node had failed",
         _ => "the signal was lost",
     }
