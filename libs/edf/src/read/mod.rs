@@ -31,6 +31,7 @@ pub struct Reader<R = File> {
     warnings: Vec<String>,
     layout: Layout,
     store: Store<R>,
+    missing_records: u64,
 }
 
 /// The data records, and the batch of them that is in memory.
@@ -70,7 +71,10 @@ impl<R: Read + Seek> Reader<R> {
         timeline.finish(&mut warnings);
         let fraction = SignedDuration::from_nanos(timeline.origin_ns);
         header.start = header.start.and_then(|start| start.checked_add(fraction).ok());
-        let mut reader = Self { header, variant, timeline, warnings, layout, store };
+        let declared = declared_records.and_then(|count| u64::try_from(count).ok());
+        let missing_records = declared.unwrap_or(0).saturating_sub(records);
+        let mut reader =
+            Self { header, variant, timeline, warnings, layout, store, missing_records };
         unsigned::mend(&mut reader)?;
         Ok(reader)
     }
@@ -94,6 +98,11 @@ impl<R> Reader<R> {
     /// The number of whole records in the file, whatever the header says.
     pub fn records(&self) -> u64 {
         self.store.records
+    }
+
+    /// How many more records the header counts than the file has.
+    pub fn missing_records(&self) -> u64 {
+        self.missing_records
     }
 
     /// The continuous stretches, in order.

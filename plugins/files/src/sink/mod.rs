@@ -53,7 +53,7 @@ struct Note {
 
 impl Note {
     fn of(event: &Event) -> Self {
-        let text = match (event.kind.as_str(), event.text("text")) {
+        let mut text: String = match (event.kind.as_str(), event.text("text")) {
             ("annotation", Some(text)) => text.into(),
             (kind, Some(text)) => format!("{kind}: {text}"),
             (kind, None) => match event.fields.get("code") {
@@ -61,6 +61,11 @@ impl Note {
                 None => kind.into(),
             },
         };
+        let is_found = event.is_seizure() || event.is_alarm() || event.fields.contains_key("brief");
+        // A graph may count a file's own annotations as seizures.
+        if is_found && event.kind != "annotation" {
+            text += saltus_results::names::DETECTION_MARK;
+        }
         Self { onset: event.onset, end: event.end(), text }
     }
 }

@@ -72,7 +72,8 @@ impl EdfFeed {
         let trigger =
             |&(onset_ns, code): &_| Event::new("trigger", Time(onset_ns)).with("code", code);
         let events = annotations.map(super::event).chain(triggers.iter().map(trigger)).collect();
-        Ok((Self { reader, groups }, Layout { streams, events }))
+        let missing_s = reader.missing_records() as f64 * Time(reader.header().record_ns).seconds();
+        Ok((Self { reader, groups }, Layout { streams, events, missing_s }))
     }
 
     /// Fills `out` with whole steps of a stream, from the sample `first_stored` of the file.

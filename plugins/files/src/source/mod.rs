@@ -21,6 +21,8 @@ use text::TextFeed;
 const PACED_BLOCK_S: f64 = 0.03;
 /// At full speed a block holds about this many values: few calls, and still within the cache.
 const BLOCK_VALUES: usize = 32 << 10;
+/// A damaged header can state a length that no `Time` holds.
+const MOST_MISSING_S: f64 = 1e8;
 
 params! {
     pub struct Params {
@@ -66,6 +68,8 @@ struct Stream {
 struct Layout {
     streams: Vec<Stream>,
     events: Vec<Event>,
+    /// How much longer its header says that it is.
+    missing_s: f64,
 }
 
 enum Feed {
@@ -143,7 +147,7 @@ impl Node for FileSource {
                 Stored::Other(recording) => OtherFeed::new(recording, setup)
                     .map(|(feed, layout)| (Feed::Other(feed), layout)),
             };
-        let (feed, Layout { mut streams, mut events }) =
+        let (feed, Layout { mut streams, mut events, missing_s }) =
             opened.map_err(|error| unreadable(&params.path, error).at_param("path"))?;
         events.sort_by_key(|event| event.onset);
         if params.start_s > 0.0 {
@@ -152,7 +156,9 @@ impl Node for FileSource {
         }
 
         let Stream { spec, steps, .. } = &streams[0];
-        setup.duration(spec.rate.time_of(*steps));
+        setup.duration(
+            spec.rate.time_of(*steps) + Time::from_seconds(missing_s.min(MOST_MISSING_S)),
+        );
         setup.output("signal", spec.clone());
         setup.output("annotations", spec.to_events());
         for (number, stream) in streams.iter().enumerate().skip(1) {

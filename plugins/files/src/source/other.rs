@@ -26,7 +26,8 @@ impl OtherFeed {
         let stream =
             Stream { spec, stretches: description.stretches.clone(), steps: description.steps() };
         let events = description.annotations.iter().map(super::event).collect();
-        Ok((Self { recording, row }, Layout { streams: vec![stream], events }))
+        let missing_s = description.missing_steps as f64 / description.rate_hz;
+        Ok((Self { recording, row }, Layout { streams: vec![stream], events, missing_s }))
     }
 
     /// Fills `out` with whole steps, from the sample `first_stored` of the file.

@@ -18,7 +18,8 @@ impl TextFeed {
         let note =
             |(step, text): &(u64, String)| super::annotation(rate.time_of(*step), Time::ZERO, text);
         let streams = vec![Stream { spec, stretches: text.stretches, steps: text.steps }];
-        Ok((feed, Layout { streams, events: text.notes.iter().map(note).collect() }))
+        let events = text.notes.iter().map(note).collect();
+        Ok((feed, Layout { streams, events, missing_s: 0.0 }))
     }
 
     /// Fills `out` with whole rows from `first_row` on, which lies beyond the rows read so far.
