@@ -126,27 +126,34 @@ impl Picture {
 
 /// Appends rows to a picture.
 pub(crate) struct Writer {
+    path: PathBuf,
     file: io::BufWriter<File>,
     rows: u64,
 }
 
 impl Writer {
-    /// Creates the picture, or goes on with it. If `path` holds anything else, such as the same
-    /// stream before a reload changed its shape, that stays and `NAME.2.picture` is used.
-    pub fn open(path: &Path, header: &Header) -> io::Result<Self> {
-        let (mut candidate, mut number) = (path.to_owned(), 1);
-        while candidate.exists() {
-            if let Some(old) = Picture::open(&candidate).ok().filter(|old| old.header == *header) {
-                let mut file = OpenOptions::new().write(true).open(&candidate)?;
-                file.seek(SeekFrom::Start(old.data_start + old.rows * header.row_bytes()))?;
-                return Ok(Self { file: io::BufWriter::new(file), rows: old.rows });
-            }
-            number += 1;
-            candidate = path.with_extension(format!("{number}.{EXTENSION}"));
+    /// Goes on with the picture `own`, if that has this header. Otherwise it creates `path`, or
+    /// `NAME.2.picture` and so on if that exists: it may show another shape, or another patient.
+    pub fn open(path: &Path, header: &Header, own: Option<&Path>) -> io::Result<Self> {
+        if let Some(own) = own
+            && let Some(old) = Picture::open(own).ok().filter(|old| old.header == *header)
+        {
+            let mut file = OpenOptions::new().write(true).open(own)?;
+            file.seek(SeekFrom::Start(old.data_start + old.rows * header.row_bytes()))?;
+            return Ok(Self { path: own.into(), file: io::BufWriter::new(file), rows: old.rows });
         }
-        let mut file = File::create_new(candidate)?;
+        let (mut free, mut number) = (path.to_owned(), 1);
+        while free.exists() {
+            number += 1;
+            free = path.with_extension(format!("{number}.{EXTENSION}"));
+        }
+        let mut file = File::create_new(&free)?;
         file.write_all((serde_json::to_string(header)? + "\n").as_bytes())?;
-        Ok(Self { file: io::BufWriter::new(file), rows: 0 })
+        Ok(Self { path: free, file: io::BufWriter::new(file), rows: 0 })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     /// Writes row number `row`, after NaN for any rows missing before it.

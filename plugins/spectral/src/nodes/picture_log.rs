@@ -1,6 +1,7 @@
 //! The `picture_log` node.
 
 use std::io;
+use std::path::PathBuf;
 
 use saltus_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -10,7 +11,7 @@ use crate::picture::{FORMAT, Header, VERSION, Writer};
 
 params! {
     pub struct Params {
-        /// The file to write. A report draws those under `pictures/` that end in `.picture`.
+        /// The file to write, for a report to draw.
         #[param(example = "pictures/frames.picture")]
         path: OutputFile,
         /// A caption; the role of the frames if left out.
@@ -36,6 +37,9 @@ pub struct Row {
     number: Option<u64>,
     sums: Vec<f64>,
     counts: Vec<u32>,
+    /// The picture that it belongs to. Unset in the state of release 0.1.0.
+    #[serde(default)]
+    file: Option<PathBuf>,
 }
 
 pub struct PictureLog {
@@ -145,14 +149,19 @@ impl Node for PictureLog {
             axes: stored.axes,
             fields: frames::fields(input),
         };
-        let row =
-            Row { number: None, sums: vec![0.0; header.width()], counts: vec![0; header.width()] };
+        let (sums, counts) = (vec![0.0; header.width()], vec![0; header.width()]);
+        let row = Row { number: None, sums, counts, file: None };
         let (path, given) = (params.path, input.width() / channels);
         Ok((Self { path, header, group: group as u64, channels, given, kept, writer: None }, row))
     }
 
-    fn start(&mut self, _: &mut Row, _: &mut Io) -> Result<()> {
-        self.writer = Some(Writer::open(&self.path, &self.header).map_err(|e| self.failed(e))?);
+    fn start(&mut self, row: &mut Row, io: &mut Io) -> Result<()> {
+        // A node that was rewired to another signal gets no state.
+        let own = io.resumed().then(|| row.file.as_deref().unwrap_or(&self.path));
+        let writer = Writer::open(&self.path, &self.header, own).map_err(|e| self.failed(e))?;
+        io.report("files", vec![writer.path().display().to_string()]);
+        row.file = Some(writer.path().into());
+        self.writer = Some(writer);
         Ok(())
     }
 
