@@ -2,6 +2,7 @@
 //!
 //! Both are drawn in the browser, by the modules under web/.
 
+mod category;
 mod channels;
 mod live;
 mod page;

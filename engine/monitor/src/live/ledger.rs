@@ -8,7 +8,8 @@ use saltus_results::released::RESPONSE;
 use saltus_sdk::{Event, Phase, Time};
 use serde_json::{Value, json};
 
-use super::origin::{Category, Origin, names};
+use super::origin::{Origin, names};
+use crate::category::Category;
 
 /// How many ended events of each node and kind are kept. A talkative node cannot push out seizures.
 const KEPT_PER_KIND: usize = 1000;

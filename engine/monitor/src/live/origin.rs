@@ -2,26 +2,10 @@
 
 use saltus_engine::Plan;
 use saltus_results::patient_name;
-use saltus_results::released::RESPONSE;
-use saltus_sdk::{Event, Purpose};
-use serde::Serialize;
+use saltus_sdk::Event;
 use serde_json::Value;
 
-/// What sort of event it is. The page goes by this, and never by a kind.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Category {
-    Gap,
-    Fault,
-    Reload,
-    Prompt,
-    Response,
-    /// It came with the signal.
-    Annotation,
-    Detection,
-    #[default]
-    Other,
-}
+use crate::category::Category;
 
 /// The facts about an event's node when the event began. A reload can change or remove the node.
 #[derive(Clone, Default)]
@@ -49,16 +33,7 @@ pub(super) fn patients_of_source(plan: &Plan, id: &str) -> Vec<Value> {
 impl Origin {
     pub fn of(event: &Event, plan: &Plan) -> Self {
         let node = plan.node(&event.node);
-        let category = match (event.kind.as_str(), node.and_then(|node| node.purpose())) {
-            ("gap", _) => Category::Gap,
-            ("fault", _) => Category::Fault,
-            ("reload", _) => Category::Reload,
-            (RESPONSE, _) => Category::Response,
-            (_, Some(Purpose::Prompt)) => Category::Prompt,
-            (_, Some(Purpose::Source)) => Category::Annotation,
-            (_, Some(Purpose::Detector)) => Category::Detection,
-            _ => Category::Other,
-        };
+        let category = Category::of(&event.kind, node.and_then(|node| node.purpose()));
         let sources = node.map(|node| node.lineage.sources.clone()).unwrap_or_default();
         Self { category, sources }
     }

@@ -9,7 +9,8 @@ use saltus_sdk::{Event, Time};
 
 use super::health::Health;
 use super::ledger::Ledger;
-use super::origin::{Category, Origin, names, patients_of_source};
+use super::origin::{Origin, names, patients_of_source};
+use crate::category::Category;
 
 /// Without a sample for this long, the signal counts as stopped.
 const SILENCE_S: f64 = 3.0;

@@ -5,9 +5,9 @@ use std::ops::Range;
 use serde::Serialize;
 
 use super::log::Line;
+use super::patients::Patients;
+use crate::category::Category;
 
-/// Besides seizures, these kinds get a figure.
-const FINDINGS: [&str; 3] = ["epileptiform", "discharge", "chewing"];
 /// Later episodes are listed without a figure. Seizures come first.
 const MOST_ILLUSTRATED: usize = 1000;
 const MARGIN_S: f64 = 2.0;
@@ -45,20 +45,21 @@ fn strips(span_s: &Range<f64>, run_s: f64) -> Vec<Range<f64>> {
     starts.into_iter().map(|start_s| start_s..start_s + strip_s).collect()
 }
 
-pub(super) fn find(events: &[Line], seizure_kinds: &[String], run_s: f64) -> Vec<Episode> {
-    let positions = |is_wanted: &dyn Fn(&String) -> bool| -> Vec<usize> {
-        (0..events.len()).filter(|at| is_wanted(&events[*at].kind)).collect()
+/// Seizures, alarms and whatever else a detector found, each patient's together.
+pub(super) fn find(events: &[Line], patients: &Patients, run_s: f64) -> Vec<Episode> {
+    let positions = |is_wanted: fn(&Line) -> bool| -> Vec<usize> {
+        (0..events.len()).filter(|at| is_wanted(&events[*at])).collect()
     };
-    let prompts = positions(&|kind| kind == "prompt");
-    let responses = positions(&|kind| kind == "response");
-    let seizures = positions(&|kind| seizure_kinds.contains(kind));
-    let findings = positions(&|kind| FINDINGS.contains(&&**kind) && !seizure_kinds.contains(kind));
+    let prompts = positions(|line| line.category == Category::Prompt);
+    let responses = positions(|line| line.category == Category::Response);
+    let seizures = positions(|line| line.seizure);
+    let findings = positions(|line| line.is_finding() && !line.seizure);
     // The one of `among` whose `field` names the onset of `cause`.
     let caused_by = |cause: &Line, among: &[usize], field: &str| {
         among.iter().copied().find(|at| {
             let named_s = events[*at].fields.get(field).and_then(|onset| onset.as_f64());
             named_s.is_some_and(|named_s| (named_s - cause.onset).abs() < 1e-3)
-                && events[*at].patient() == cause.patient()
+                && events[*at].patients == cause.patients
         })
     };
     let episode = |(rank, event): (usize, usize)| {
@@ -74,7 +75,7 @@ pub(super) fn find(events: &[Line], seizure_kinds: &[String], run_s: f64) -> Vec
     };
     let mut episodes: Vec<_> =
         seizures.into_iter().chain(findings).enumerate().map(episode).collect();
-    episodes.sort_by_key(|episode| episode.event);
+    episodes.sort_by_key(|episode| (patients.rank(&events[episode.event].patients), episode.event));
     episodes
 }
 

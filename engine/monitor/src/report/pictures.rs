@@ -9,6 +9,8 @@ use serde_json::{Value, json};
 use super::packing;
 
 const MOST_ROWS: usize = 128;
+/// The kind of event that the figure of a spectrogram marks.
+pub(super) const RESTART: &str = "restart";
 /// The number of values that are read at a time.
 const BATCH: usize = 1 << 18;
 /// The roles whose values are power, which is drawn in decibels.

@@ -1,10 +1,10 @@
-//! Finds a run's recordings, and cuts stretches of EEG out of them.
+//! Opens a run's recordings, and cuts stretches of EEG out of them.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use saltus_edf::{Annotation, Reader, SECOND_NS};
+use saltus_results::names;
 use serde_json::{Value, json};
 
 use super::packing;
@@ -92,50 +92,49 @@ fn quantum(row: &[f32]) -> f32 {
     Some((usual / 5.0).min((first - second).abs() / 250.0)).filter(|q| *q > 0.0).unwrap_or(1.0)
 }
 
-/// The recordings by name, each with its parts in order.
-#[derive(Default)]
-pub(super) struct Recordings(BTreeMap<String, Vec<Part>>);
-
-fn files_in(folder: &Path, depth: usize) -> Vec<PathBuf> {
-    let paths = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
-    // A folder with stats of its own is another run.
-    let is_ours = |path: &Path| depth > 0 && path.is_dir() && !path.join("stats.json").exists();
-    paths.flat_map(|p| if is_ours(&p) { files_in(&p, depth - 1) } else { vec![p] }).collect()
+/// The files of one recorder for as long as it had one signal, in order.
+struct Recording {
+    /// The path of its first file, without the ending.
+    name: PathBuf,
+    patients: Vec<String>,
+    parts: Vec<Part>,
 }
+
+#[derive(Default)]
+pub(super) struct Recordings(Vec<Recording>);
 
 impl Recordings {
     /// Files that cannot be used are named in `notes`.
-    pub fn find(run_dir: &Path, notes: &mut Vec<String>) -> Self {
-        let (mut found, mut paths) = (Self::default(), files_in(run_dir, 2));
-        paths.sort();
-        for path in paths {
-            let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
-            // A BDF beside an EDF has the same samples, with more bits.
-            if ending != "bdf" && (ending != "edf" || path.with_extension("bdf").exists()) {
-                continue;
-            }
-            let stem = path.strip_prefix(run_dir).unwrap_or(&path).with_extension("");
-            let stem = stem.to_string_lossy();
+    pub fn open(files: Vec<(PathBuf, Vec<String>)>, notes: &mut Vec<String>) -> Self {
+        let mut found = Vec::<Recording>::new();
+        for (path, patients) in files {
+            let Ok(part) = Part::open(&path).map_err(|note| notes.push(note)) else { continue };
+            let stem = path.file_stem().unwrap_or_default().to_string_lossy();
             let is_number = |text: &str| text.len() >= 3 && text.parse::<u32>().is_ok();
-            match Part::open(&path) {
-                Ok(part) => {
-                    let numbered = stem.rsplit_once('_').filter(|(_, number)| is_number(number));
-                    let later = numbered.filter(|_| part.span_s.start > 0.0);
-                    let name = later.map_or(&*stem, |(name, _)| name);
-                    found.0.entry(name.into()).or_default().push(part);
-                }
-                Err(note) => notes.push(note),
+            let numbered = stem.rsplit_once('_').filter(|(_, number)| is_number(number));
+            let later = numbered.filter(|_| part.span_s.start > 0.0);
+            let name = path.with_file_name(later.map_or(&*stem, |(name, _)| name));
+            match found.iter_mut().find(|known| known.name == name && known.patients == patients) {
+                Some(known) => known.parts.push(part),
+                None => found.push(Recording { name, patients, parts: vec![part] }),
             }
         }
-        found
+        // Of a patient's recordings, the first that has a stretch is shown.
+        let usual = Path::new(names::RECORDING).file_stem();
+        found.sort_by_key(|recording| recording.name.file_name() != usual);
+        Self(found)
     }
 
     pub fn reach_s(&self) -> f64 {
-        self.0.values().flatten().map(|part| part.span_s.end).fold(0.0, f64::max)
+        self.0
+            .iter()
+            .flat_map(|recording| &recording.parts)
+            .map(|part| part.span_s.end)
+            .fold(0.0, f64::max)
     }
 
     pub fn describe(&self) -> Vec<Value> {
-        let describe = |part: &Part| {
+        let describe = |recording: &Recording, part: &Part| {
             let header = part.reader.header();
             json!({
                 "name": part.name,
@@ -143,33 +142,28 @@ impl Recordings {
                 "to_s": part.span_s.end,
                 "channels": header.signals.len(),
                 "rate_hz": part.rate_hz,
-                "patient": header.patient,
+                "identity": header.patient,
+                "patients": recording.patients,
             })
         };
-        self.0.values().flatten().map(describe).collect()
-    }
-
-    /// In a ward only the patient's own file will do.
-    fn of(&mut self, patient: Option<&Value>) -> Option<&mut Vec<Part>> {
-        let name = match patient {
-            Some(Value::String(patient)) => format!("patient-{patient}"),
-            Some(patient) => format!("patient-{patient}"),
-            None if self.0.contains_key("recording") => "recording".into(),
-            None => self.0.keys().next().filter(|_| self.0.len() == 1)?.clone(),
-        };
-        self.0.get_mut(&name)
+        self.0.iter().flat_map(|own| own.parts.iter().map(|part| describe(own, part))).collect()
     }
 
     /// A patient's EEG during `span_s`, if it was recorded. If that is more than `most_values`, it
     /// is thinned to the extremes of short stretches.
     pub fn cut(
         &mut self,
-        patient: Option<&Value>,
+        patients: &[String],
         span_s: &Range<f64>,
         most_values: usize,
     ) -> saltus_edf::Result<Option<Value>> {
-        let Some(parts) = self.of(patient) else { return Ok(None) };
         let shared_s = |p: &Part| p.span_s.end.min(span_s.end) - p.span_s.start.max(span_s.start);
+        let lacking_ms = |recording: &&mut Recording| {
+            let held_s: f64 = recording.parts.iter().map(|part| shared_s(part).max(0.0)).sum();
+            ((span_s.end - span_s.start - held_s) * 1e3).round() as i64
+        };
+        let own = self.0.iter_mut().filter(|recording| recording.patients == patients);
+        let Some(Recording { parts, .. }) = own.min_by_key(lacking_ms) else { return Ok(None) };
         let main = parts.iter().max_by(|a, b| shared_s(a).total_cmp(&shared_s(b)));
         let Some(main) = main.filter(|part| shared_s(part) > 0.0) else { return Ok(None) };
         let (rate_hz, layout) = (main.rate_hz, channels::describe(&main.layout()));

@@ -1,9 +1,9 @@
 // Reads the run that is embedded in the file.
 
 import { byId, h } from "../shared/dom.js";
-import { markOf } from "../shared/plot.js";
+import { asMark, isCutShort } from "../shared/events.js";
 import { Series } from "../shared/series.js";
-import { Clock, duration, isPartlySeen } from "../shared/words.js";
+import { Clock, duration } from "../shared/words.js";
 
 const DIGITS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
 const DIGIT_VALUES = new Uint8Array(128);
@@ -33,27 +33,24 @@ export function unpack({ origin_s, rate_hz, steps, rows }) {
 
 export const run = embedded("run");
 export const clock = new Clock(run.stats?.start);
-export const eventsOf = (...kinds) => run.events.filter((event) => kinds.includes(event.kind));
-export const seizures = eventsOf(...run.seizure_kinds);
-export const patients = [
-  ...new Set([
-    ...run.events.map((event) => event.patient),
-    ...run.recordings.map(({ name }) => Number(name.match(/^patient-(\d+)/)?.[1]) || null),
-  ]),
-]
-  .filter((patient) => patient != null)
-  .sort();
-export const markFor = (event) => markOf(event, run.seizure_kinds, run.length_s);
-export const overviews = run.pictures.map(({ layout, series }) => ({ layout, series: unpack(series) }));
+export const markFor = (event) => asMark(event, run.length_s);
+export const overviews = run.pictures.map((picture) => ({ ...picture, series: unpack(picture.series) }));
 
-/** The time that `events` cover, with overlaps counted once for each patient. */
+/** Whether it is an alarm or a detection, and no seizure. */
+export const isFinding = (event) => !event.seizure && (event.alarm || event.category === "detection");
+
+export function byKind(events) {
+  const kinds = [...new Set(events.map((event) => event.kind))];
+  return kinds.map((kind) => events.filter((event) => event.kind === kind));
+}
+
+/** The time of the run that `events`, in order of onset, cover. Overlaps count once. */
 export function covered_s(events) {
-  const reached = new Map();
-  let total_s = 0;
-  for (const { onset, duration, patient } of events) {
-    const from_s = Math.max(onset, reached.get(patient) ?? -Infinity);
-    total_s += Math.max(0, onset + duration - from_s);
-    reached.set(patient, Math.max(from_s, onset + duration));
+  let [total_s, reached_s] = [0, 0];
+  for (const { onset, duration } of events) {
+    const to_s = Math.min(onset + duration, run.length_s);
+    total_s += Math.max(0, to_s - Math.max(onset, reached_s));
+    reached_s = Math.max(reached_s, to_s);
   }
   return total_s;
 }
@@ -64,8 +61,10 @@ export function moment(time_s) {
   return h("span.time", h("span.quiet", date), clock.time(time_s, 1));
 }
 
-/** An event that the run's end or a failure cut short lasted at least that long. */
+/** Whether the run's start or end, a gap or a failure hid some of an event. */
+export const isPartlySeen = (event) =>
+  event.ongoing || event.onset_unseen || isCutShort(event) || event.onset + event.duration >= run.length_s;
+
 export function lengthOf(event) {
-  const isCut = event.ongoing || isPartlySeen(event) || event.onset + event.duration >= run.length_s;
-  return event.duration > 0 ? `${isCut ? "≥ " : ""}${duration(event.duration)}` : "";
+  return event.duration > 0 ? `${isPartlySeen(event) ? "≥ " : ""}${duration(event.duration)}` : "";
 }

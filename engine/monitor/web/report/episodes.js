@@ -1,12 +1,18 @@
 // Seizures and other findings: their list, and each one's EEG with its prompt and response.
 
 import { h, table } from "../shared/dom.js";
-import { applyMontage } from "../shared/montage.js";
-import { READING_CONTROLS, controlMenus, drawTraces } from "../shared/traces.js";
-import { concerns, detailEvent, duration, nameEvent } from "../shared/words.js";
-import { embedded, lengthOf, markFor, moment, overviews, patients, run, unpack } from "./data.js";
-import { lazyFigure, pictureFigures, repaint } from "./figures.js";
+import { detailOf, namePatients, titleOf, toneOf } from "../shared/events.js";
+import { applyMontage, deriveTraces, designFilters } from "../shared/montage.js";
+import { READING_CONTROLS, controlMenus, drawTraces, swingOf } from "../shared/traces.js";
+import { duration } from "../shared/words.js";
+import { shadeUnwatched } from "./coverage.js";
+import { embedded, lengthOf, markFor, moment, run, unpack } from "./data.js";
+import { lazyFigure, repaint } from "./figures.js";
+import { patientColumn } from "./patients.js";
+import { pictureFigure, picturesOf } from "./pictures.js";
 
+/** Up to this many traces have no spare row above and below them. */
+const FEW_TRACES = 4;
 /** The automatic scale fits the discharge, where a live page leaves room for one. */
 const reading = { headroom: 1 };
 
@@ -14,38 +20,44 @@ export const episodes = run.episodes.map((episode, number) => {
   const [event, prompt, response] = ["event", "prompt", "response"].map(
     (part) => run.events[episode[part]],
   );
-  const [name, tone] = nameEvent(event, run.seizure_kinds);
-  return { ...episode, number, event, prompt, response, name, tone };
+  return { ...episode, number, event, prompt, response, name: titleOf(event), tone: toneOf(event) };
 });
+
+const episodesOf = (patient) => episodes.filter(({ event }) => patient.has(event.patients));
 
 function promptOf({ event, prompt }) {
   if (!prompt) return "";
   const after = `${(prompt.onset - event.onset).toFixed(1)} s after onset`;
-  return prompt.played ? after : `${after}, not spoken`;
+  return prompt.played === false ? `${after}, not spoken` : after;
 }
 
 function responseOf({ prompt, response }) {
   if (!response) return prompt?.played && h("span.quiet", "Nothing entered");
-  const [name, tone] = nameEvent(response, []);
-  return h(`span.toned.${tone}`, `${name} ${detailEvent(response)}`);
+  return h(`span.toned.${toneOf(response)}`, `${titleOf(response)} ${detailOf(response)}`);
 }
 
-function episodeList() {
-  const hasPrompts = episodes.some((episode) => episode.prompt);
+export function episodeList(patient) {
+  const [own, whose] = [episodesOf(patient), patientColumn(patient)];
+  if (!own.length) return null;
+  const hasPrompts = own.some((episode) => episode.prompt);
   const columns = [
     ["No.", ({ number }) => h("a", { href: `#episode-${number + 1}` }, number + 1)],
-    patients.length > 0 && ["Patient", ({ event }) => event.patient],
+    whose && [whose[0], ({ event }) => whose[1](event)],
     ["Onset", ({ event }) => moment(event.onset)],
     ["Event", ({ name, tone }) => h(`span.toned.${tone}`, name)],
     ["#Length", ({ event }) => lengthOf(event)],
-    ["Detail", ({ event }) => detailEvent(event)],
+    ["Detail", ({ event }) => detailOf(event)],
     hasPrompts && ["Prompt", promptOf],
     hasPrompts && ["Response", responseOf],
   ].filter(Boolean);
-  return table(
-    columns.map(([title]) => title),
-    episodes.map((episode) => columns.map(([, cell]) => cell(episode))),
-  );
+  return [
+    table(
+      columns.map(([title]) => title),
+      own.map((episode) => columns.map(([, cell]) => cell(episode))),
+    ),
+    !patient.recordings.length &&
+      h("figcaption", "This run kept no recording of this signal, so no EEG can be shown."),
+  ];
 }
 
 /** Notes the stretches in which no channel has a value. */
@@ -57,9 +69,25 @@ function findGaps(series) {
   }
 }
 
-function stripFigure({ number, event }, at) {
+/** Sizes a few traces so that the automatic scale keeps the peaks of each inside the figure. */
+function fitPeaks(series, strip, traces) {
+  if (traces.length > FEW_TRACES) return swingOf;
+  const { sections } = designFilters(reading, series.rate_hz, strip.thinned);
+  const rows = deriveTraces(series, traces, series.first, series.end, sections);
+  const isMain = (row) => traces[row].eeg || !traces.some((trace) => trace.eeg);
+  // Negative is up, and a trace has the rows between it and the edge to itself.
+  const pitchFor = (value, row) => (value < 0 ? -value / (row + 0.5) : value / (rows.length - row - 0.5));
+  const pitches = rows.map((samples, row) =>
+    isMain(row) ? samples.reduce((most, value) => Math.max(most, pitchFor(value, row) || 0), 0) : 0,
+  );
+  const mainKeys = traces.filter((_, row) => isMain(row)).map(({ plus, label }) => `${plus} ${label}`);
+  return (samples, key) => Math.max(swingOf(samples), ...(mainKeys.includes(key) ? pitches : []));
+}
+
+function stripFigure(patient, { number }, at) {
   const { start: from_s, end: to_s } = episodes[number].strips_s[at];
-  const height = 48 + Math.max(130, 26 * episodes[number].traces[at]);
+  const count = episodes[number].traces[at];
+  const height = 48 + Math.max(130, 64 * Math.min(count, FEW_TRACES), 26 * count);
   return lazyFigure(height, (plotOf) => {
     const strip = embedded(`figures-${number}`).strips[at];
     const [plot, series] = [plotOf({ from_s, to_s }), unpack(strip.series)];
@@ -67,50 +95,54 @@ function stripFigure({ number, event }, at) {
     findGaps(series);
     plot.grid();
     series.gaps.forEach((gap) => plot.gap(gap));
-    plot.marks(
-      run.events
-        .filter((other) => concerns(other, event.patient) && other.kind !== "lyapunov_skipped")
-        .map(markFor),
-    );
+    const shaded = shadeUnwatched(plot, patient);
+    const { patients } = episodes[number].event;
+    // The part for no single patient may hold the events of different signals.
+    const isOnSignal = (event) => patient.names || String(event.patients) === String(patients);
+    const reloads = run.events.filter((event) => event.category === "reload");
+    plot.marks([...patient.events.filter(isOnSignal), ...reloads].map(markFor));
     const parts = [
       name,
-      drawTraces(plot, series, strip, traces, reading).caption,
+      drawTraces(plot, series, strip, traces, reading, fitPeaks(series, strip, traces)).caption,
       strip.recorded_channels > series.width &&
         `${series.width} of ${strip.recorded_channels} channels`,
       strip.thinned && "thinned to its extremes",
       strip.file,
+      shaded,
     ];
-    return parts.filter(Boolean).join(" · ");
+    return patient.named(parts.filter(Boolean).join(" · "));
   });
 }
 
-function episodeCard(episode) {
+function episodeCard(patient, episode) {
   const { number, event, name, tone, span_s, strips_s, traces } = episode;
   const strips = strips_s.map((strip_s, at) => {
     const skipped_s = at ? strip_s.start - strips_s[at - 1].end : 0;
     return (
       traces[at] > 0 && [
         skipped_s > 0.01 && h("p.quiet", `${duration(skipped_s)} are not shown here`),
-        stripFigure(episode, at),
+        stripFigure(patient, episode, at),
       ]
     );
   });
   const cutOf = (picture) => unpack(embedded(`figures-${number}`).pictures[picture]);
-  const pictures =
-    span_s && event.patient == null ? pictureFigures(span_s.start, span_s.end, cutOf) : [];
+  const isOfEvent = (picture) => String(run.pictures[picture.number].patients) === String(event.patients);
+  const pictures = (span_s ? picturesOf(patient).filter(isOfEvent) : []).map((picture) =>
+    pictureFigure(patient, picture, [span_s.start, span_s.end], cutOf),
+  );
   const head = h(
     ".head",
     h("h3.toned", `${number + 1}. ${name}`),
-    event.patient != null && h("b", `Patient ${event.patient}`),
+    patient.label && h("b", namePatients(event.patients) || patient.label),
     h("b", moment(event.onset)),
     h("span", lengthOf(event)),
-    h("span.quiet", detailEvent(event)),
+    h("span.quiet", detailOf(event)),
     h("span.outcome", responseOf(episode)),
   );
   const lack = span_s
     ? "The run's folder has no recording of this stretch."
     : "The report has no room for more figures.";
-  const isLacking = !strips.some(Boolean) && (run.recordings.length > 0 || !pictures.length);
+  const isLacking = !strips.some(Boolean) && (patient.recordings.length > 0 || !pictures.length);
   return h(
     `article.episode.${tone}`,
     { id: `episode-${number + 1}` },
@@ -121,22 +153,13 @@ function episodeCard(episode) {
   );
 }
 
-export function episodeSections() {
-  if (!episodes.length) return [];
-  const hasEeg = run.recordings.length > 0;
-  return [
-    h(
-      "section",
-      h("h2", "Events"),
-      episodeList(),
-      !hasEeg && h("figcaption", "This run kept no recording, so no EEG can be shown."),
-    ),
-    (hasEeg || overviews.length > 0) &&
-      h(
-        "section",
-        h("h2", "Each event"),
-        hasEeg && h(".controls", controlMenus(READING_CONTROLS, reading, repaint)),
-        episodes.map(episodeCard),
-      ),
-  ];
+export function episodeCards(patient) {
+  const hasFigures = patient.recordings.length > 0 || picturesOf(patient).length > 0;
+  return hasFigures ? episodesOf(patient).map((episode) => episodeCard(patient, episode)) : [];
+}
+
+/** One set of menus serves every patient's EEG. */
+export function readingControls() {
+  const hasEeg = episodes.some(({ traces }) => traces.some(Boolean));
+  return hasEeg && h(".controls", controlMenus(READING_CONTROLS, reading, repaint));
 }

@@ -1,36 +1,62 @@
 // Puts the report together, in the order in which it is read.
 
 import { byId, fill, h } from "../shared/dom.js";
-import { identity } from "../shared/words.js";
-import { clock, overviews, patients, run } from "./data.js";
-import { episodeSections } from "./episodes.js";
-import { lyapunovFigure, pictureFigures } from "./figures.js";
-import { heading, notices, timeline, totals, wardTable } from "./summary.js";
-import { latencySection, otherEventsSection, outageSection, versionSection } from "./technical.js";
+import { coverageRows, endingNotice } from "./coverage.js";
+import { clock, overviews, run } from "./data.js";
+import { episodeCards, episodeList, readingControls } from "./episodes.js";
+import { lyapunovFigure } from "./lyapunov.js";
+import { isWard, patients, rest } from "./patients.js";
+import { pictureFigure, pictureGuide, picturesOf, restartList } from "./pictures.js";
+import { heading, notices, patientHeading, totals, wardTable, whose } from "./summary.js";
+import { latencySection, otherEventList, outageList, versionSection } from "./technical.js";
+import { timeline } from "./timeline.js";
 
-const wholeRun = [
-  run.lyapunov && lyapunovFigure(run.lyapunov),
-  pictureFigures(0, run.length_s, (number) => overviews[number].series),
-]
-  .flat()
-  .filter(Boolean);
+function section(title, ...content) {
+  const parts = content.flat(Infinity).filter(Boolean);
+  return parts.length > 0 && h("section", h(isWard ? "h3.title" : "h2", title), parts);
+}
+
+function sectionsOf(patient) {
+  const wholeRun = (picture) => [
+    pictureFigure(patient, picture, [0, run.length_s], (number) => overviews[number].series),
+    pictureGuide(picture),
+  ];
+  const cards = episodeCards(patient);
+  const isPatient = patient !== rest;
+  return [
+    section("Timeline", isPatient && timeline(patient)),
+    section("The whole run", lyapunovFigure(patient), picturesOf(patient).map(wholeRun)),
+    section("Events", episodeList(patient)),
+    section("Restarts", restartList(patient)),
+    cards.length > 0 && section("Each event", !isWard && readingControls(), cards),
+    isPatient && section("Gaps and faults", outageList(patient)),
+    section("Other events", otherEventList(patient)),
+  ].filter(Boolean);
+}
+
+function part(patient, at) {
+  const sections = sectionsOf(patient);
+  return (
+    sections.length > 0 &&
+    h("section.patient", { id: `patient-${at + 1}` }, patientHeading(patient), totals(patient), sections)
+  );
+}
 
 document.title = ["EEG report", clock.date(0), run.stats?.graph.name].filter(Boolean).join(" – ");
 // A loose sheet must still say whose it is.
-const whose = patients.length ? "" : identity(run.recordings[0]?.patient);
-const runningTitle = [document.title, whose].filter(Boolean).join(" – ");
+const runningTitle = [document.title, !isWard && whose(patients[0])].filter(Boolean).join(" – ");
 document.documentElement.style.setProperty("--running-title", JSON.stringify(runningTitle));
 fill(
   byId("report"),
   heading(),
+  endingNotice(),
+  coverageRows(),
   notices(),
-  totals(),
-  wardTable(),
-  timeline(),
-  wholeRun.length > 0 && h("section", h("h2", "The whole run"), wholeRun),
-  episodeSections(),
-  outageSection(),
-  otherEventsSection(),
+  isWard
+    ? [wardTable(), readingControls(), patients.map(part)]
+    : [totals(patients[0]), sectionsOf(patients[0])],
+  part(rest, patients.length),
+  run.left_out > 0 && h("p.quiet", `${run.left_out} more events are only in events.jsonl.`),
   run.stats && [latencySection(run.stats), versionSection(run.stats)],
   h(
     "footer",

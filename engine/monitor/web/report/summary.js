@@ -1,77 +1,95 @@
-// The top of the report: what was recorded, the totals and the timeline.
+// The top of the report: what was recorded, what to know first, and the totals.
 
 import { h, table } from "../shared/dom.js";
-import { INK, TONES } from "../shared/plot.js";
-import {
-  concerns,
-  duration,
-  figure,
-  identity,
-  isSeizureDetector,
-  nameEvent,
-  plural,
-} from "../shared/words.js";
-import { clock, covered_s, eventsOf, markFor, patients, run, seizures } from "./data.js";
-import { lazyFigure } from "./figures.js";
+import { namePatients, titleOf, toneOf } from "../shared/events.js";
+import { duration, figure, identity, plural } from "../shared/words.js";
+import { mayHaveMissed, watchedShare } from "./coverage.js";
+import { byKind, clock, covered_s, isFinding, isPartlySeen, run } from "./data.js";
+import { flaggedShare } from "./lyapunov.js";
+import { isWard, patients } from "./patients.js";
+import { restartsOf } from "./pictures.js";
 
-const nodes = Object.values(run.stats?.nodes ?? {});
-const hasDetector = seizures.length > 0 || nodes.some(isSeizureDetector);
-export const outages = eventsOf("gap", "fault");
+const facts = (list) =>
+  h(
+    "dl",
+    list.map(([name, value]) => value && h("div", h("dt", name), h("dd", value))),
+  );
+const simulatedTag = () => h("span.tag.toned.fault", "Simulated EEG");
+
+/** The patient's name in the graph, and in their recording. */
+export const whose = ({ names, recordings }) =>
+  [...names, identity(recordings[0]?.identity)].filter(Boolean).join(" · ");
+
+const signalOf = ({ recordings: [first] }) =>
+  first && `${plural(first.channels, "channel")} at ${figure(first.rate_hz)} Hz`;
 
 export function heading() {
-  const { stats, recordings } = run;
-  const isSimulated = nodes.some((node) => node.type === "simulated_amplifier");
-  const patient = !patients.length && identity(recordings[0]?.patient);
-  const signal =
-    recordings[0] &&
-    `${plural(recordings[0].channels, "channel")} at ${figure(recordings[0].rate_hz)} Hz`;
-  const facts = [
-    ["Patient", patient],
-    [
-      "Start",
-      clock.isKnown
-        ? `${clock.date(0)} ${clock.time(0)}`
-        : "Unknown; times count from the first sample",
-    ],
-    ["Length", duration(run.length_s)],
-    ["Signal", signal],
-    ["Input", stats?.graph.vars.input?.toString().split("/").at(-1)],
-    ["Graph", stats?.graph.name],
-  ];
+  const { stats } = run;
+  const only = !isWard && patients[0];
   return [
     h(
       "header",
       h("h1", "EEG report"),
-      isSimulated && h("span.tag.toned.fault", "Simulated EEG"),
+      patients.every((patient) => patient.simulated) && simulatedTag(),
       h("span.brand", "Saltus"),
     ),
-    h(
-      "dl",
-      facts.map(([name, value]) => value && h("div", h("dt", name), h("dd", value))),
-    ),
+    facts([
+      isWard ? ["Patients", patients.length] : ["Patient", whose(only)],
+      [
+        "Start",
+        clock.isKnown
+          ? `${clock.date(0)} ${clock.time(0)}`
+          : "Unknown; times count from the first sample",
+      ],
+      ["Length", duration(run.length_s)],
+      ["Signal", only && signalOf(only)],
+      ["Input", stats?.graph.vars.input?.toString().split("/").at(-1)],
+      ["Graph", stats?.graph.name],
+    ]),
+  ];
+}
+
+/** The head of one patient's part, in a run of several. */
+export function patientHeading(patient) {
+  return [
+    h("header", h("h2", patient.label), patient.simulated && simulatedTag()),
+    facts([
+      ["In the recording", identity(patient.recordings[0]?.identity)],
+      ["Watched", patient.names && watchedShare(patient)],
+      ["Source", patient.sources?.join(", ")],
+      ["Signal", signalOf(patient)],
+    ]),
   ];
 }
 
 /** The first warnings of the nodes that analyse. Those about files and sound leave the totals true. */
 function doubts() {
-  const isAnalysis = ({ node }) =>
-    !["file_source", "edf_sink", "audio_trigger", undefined].includes(run.stats.nodes[node]?.type);
-  const texts = (run.stats?.warnings ?? []).filter(isAnalysis).map(({ text }) => `Warning: ${text}.`);
-  return [...new Set(texts)].slice(0, 3);
+  const texts = (run.stats?.warnings ?? []).flatMap(({ node: id, text }) => {
+    const node = run.stats.nodes[id];
+    if (!node || ["source", "recorder", "prompt", "log"].includes(node.purpose)) return [];
+    const names = namePatients((node.patients ?? []).map(String));
+    return [`Warning${names && ` for ${names}`}: ${text}.`];
+  });
+  return [...new Set(texts)].slice(0, 3 * patients.length);
+}
+
+function faultNotice(patient) {
+  const faults = patient.of("fault");
+  const time_s = covered_s(faults);
+  const isBlind = ({ onset, duration }) => mayHaveMissed(patient, onset, onset + duration);
+  const parts = [
+    `Monitoring had ${plural(faults.length, "fault")}`,
+    time_s >= 0.05 ? `, lasting ${duration(time_s)}.` : ".",
+    faults.some(isBlind) ? " Seizures in that time may have been missed." : "",
+  ];
+  return faults.length > 0 && patient.named(parts.join(""), ": ");
 }
 
 /** What the reader must know before trusting the totals. */
 export function notices() {
-  const faults = eventsOf("fault");
-  const detectors = nodes.filter(isSeizureDetector);
+  const faults = patients.map(faultNotice).filter(Boolean);
   const texts = [
-    detectors.length > 0 &&
-      detectors.every((node) => node.status === "removed") &&
-      "The seizure detector was removed during the run. See the changes at the end.",
-    run.stats?.complete === false &&
-      "This run did not finish: it was killed, or is still going. The report ends where its files do.",
-    faults.length &&
-      `Monitoring had ${plural(faults.length, "fault")}, lasting ${duration(covered_s(faults))}. Seizures in that time may have been missed.`,
+    ...faults,
     !faults.length && run.stats?.failed && "A node failed during this run. See the nodes below.",
     ...doubts(),
     ...run.notes,
@@ -79,148 +97,99 @@ export function notices() {
   return texts.filter(Boolean).map((text) => h("p.notice", text));
 }
 
-/** How the prompts for `patient`, or for anyone, were answered. */
+/** How a patient's prompts were answered. */
 function responseTally(patient) {
-  const own = (kind) => eventsOf(kind).filter((event) => concerns(event, patient));
-  const [prompts, answers] = [own("prompt").length, own("response")];
+  const [prompts, answers] = [patient.of("prompt"), patient.of("response")];
   const responded = answers.filter((response) => response.responded).length;
-  const isAnswered = (prompt) =>
-    answers.some(
-      (answer) => answer.prompt_onset === prompt.onset && answer.patient === prompt.patient,
-    );
-  const open = own("prompt").filter((prompt) => !isAnswered(prompt));
-  const unknown = open.filter((prompt) => prompt.played).length;
+  const isAnswered = (prompt) => answers.some((answer) => answer.prompt_onset === prompt.onset);
+  const open = prompts.filter((prompt) => !isAnswered(prompt));
+  const unspoken = open.filter((prompt) => prompt.played === false).length;
   const parts = [
     [responded, "responded"],
     [answers.length - responded, "without response"],
-    [unknown, "with nothing entered"],
-    [open.length - unknown, "not spoken"],
+    [open.length - unspoken, "with nothing entered"],
+    [unspoken, "not spoken"],
   ];
-  return {
-    prompts,
-    text: parts
-      .filter(([count]) => count)
-      .map((part) => part.join(" "))
-      .join(", "),
-  };
+  return parts
+    .filter(([count]) => count)
+    .map((part) => part.join(" "))
+    .join(", ");
 }
 
-export function totals() {
-  const tile = (tone, name, value, detail) =>
-    h(`.tile.${tone}`, h("small", name), h("b", value), h("small", detail));
+/** Why no count of seizures can be given, if that is so. */
+function lackOfCount({ seizures, seeksSeizures, isKnown, watched_s }) {
+  if (seizures.length) return "";
+  if (!seeksSeizures) return "none logged, and no known seizure detector ran";
+  if (!isKnown) return "none logged, and what was watched is unknown";
+  return watched_s > 0 ? "" : "not watched";
+}
+
+/** The time that a count of seizures is of, and their rate if that time is long enough. */
+function countedIn({ seizures, seeksSeizures, isKnown, watched_s, basis }) {
+  if (!seeksSeizures || !isKnown || !(watched_s > 0)) return "";
+  const hours = watched_s / 3600;
+  const rate = seizures.length && hours >= 1 ? `, ${figure(seizures.length / hours)} an hour` : "";
+  return `in ${basis === "log" ? "at most " : ""}${duration(watched_s)} watched${rate}`;
+}
+
+const atLeast = (events) => (events.some(isPartlySeen) ? "at least " : "");
+const timeIn = (events) => `${events.some(isPartlySeen) ? "≥ " : ""}${duration(covered_s(events))}`;
+
+const tile = (tone, name, value, detail) =>
+  h(`.tile.${tone}`, h("small", name), h("b", value), h("small", detail));
+
+function seizureTiles(patient) {
+  const { seizures } = patient;
+  if (lackOfCount(patient)) return tile("fault", "Seizures detected", "–", lackOfCount(patient));
   const longest_s = seizures.reduce((most, seizure) => Math.max(most, seizure.duration), 0);
-  const hours = run.length_s / 3600;
-  const rate =
-    seizures.length && hours >= 1 && !patients.length
-      ? `${figure(seizures.length / hours)} an hour`
-      : "";
-  const finding = (kind, name) => {
-    const events = eventsOf(kind).filter((event) => !seizures.includes(event));
-    const time = covered_s(events) ? `${duration(covered_s(events))} in all` : "";
-    return events.length > 0 && tile(nameEvent(events[0], [])[1], name, events.length, time);
+  const quietTone = patient.whole ? "note" : "fault";
+  const tone = seizures.length ? "seizure" : quietTone;
+  // Any seizure that was seen in part may have been the longest.
+  const longest = longest_s ? `longest ${atLeast(seizures)}${duration(longest_s)}` : "";
+  return [
+    tile(tone, "Seizures detected", seizures.length, countedIn(patient)),
+    tile(tone, "Time in seizure", timeIn(seizures), longest),
+  ];
+}
+
+export function totals(patient) {
+  const finding = (events) => {
+    const time = covered_s(events) ? `${timeIn(events)} in all` : "";
+    return tile(toneOf(events[0]), titleOf(events[0]), events.length, time);
   };
-  const [{ prompts, text }, gaps] = [responseTally(), eventsOf("gap")];
-  const tone = seizures.length ? "seizure" : "note";
+  const [prompts, gaps] = [patient.of("prompt"), patient.of("gap")];
+  const [restarts, share] = [restartsOf(patient), flaggedShare(patient)];
+  const isPatient = Boolean(patient.names);
   return h(
     ".tiles",
-    hasDetector
-      ? [
-          tile(tone, "Seizures detected", seizures.length, rate),
-          tile(
-            tone,
-            "Time in seizure",
-            duration(covered_s(seizures)),
-            longest_s ? `longest ${duration(longest_s)}` : "",
-          ),
-        ]
-      : tile("note", "Seizures detected", "–", "none logged, and no known seizure detector ran"),
-    prompts > 0 && tile("prompt", "Prompts", prompts, text),
-    finding("epileptiform", "Epileptiform activity"),
-    finding("discharge", "Discharges"),
-    finding("restart", "Restarts"),
-    finding("chewing", "Chewing"),
-    run.lyapunov &&
+    (isPatient || patient.seizures.length > 0) && seizureTiles(patient),
+    prompts.length > 0 && tile("prompt", "Prompts", prompts.length, responseTally(patient)),
+    byKind(patient.events.filter(isFinding)).map(finding),
+    restarts.length > 0 && tile("finding", "Restarts", restarts.length, ""),
+    share && tile("finding", "Epileptiform by λ", share, "of the channels' judged time"),
+    isPatient &&
       tile(
-        "finding",
-        "Epileptiform by λ",
-        `${(100 * run.lyapunov.flagged_share).toFixed(1)}%`,
-        "of the channels' time",
+        gaps.length ? "fault" : "note",
+        "Signal lost",
+        gaps.length ? duration(covered_s(gaps)) : "None",
+        gaps.length ? `in ${plural(gaps.length, "gap")}` : `in the run's ${duration(run.length_s)}`,
       ),
-    tile(
-      gaps.length ? "fault" : "note",
-      "Signal lost",
-      gaps.length ? duration(covered_s(gaps)) : "None",
-      gaps.length ? `in ${plural(gaps.length, "gap")}` : "",
-    ),
   );
 }
 
 export function wardTable() {
-  const row = (patient) => {
-    const own = seizures.filter((seizure) => seizure.patient === patient);
-    return [
-      `Patient ${patient}`,
-      own.length,
-      duration(covered_s(own)),
-      responseTally(patient).text,
-    ];
+  const count = (patient) => {
+    if (lackOfCount(patient)) return "–";
+    return `${patient.seizures.length}${patient.whole ? "" : " while watched"}`;
   };
-  return (
-    patients.length > 0 &&
-    table(["Patient", "#Seizures", "#Time in seizure", "Prompts"], patients.map(row))
-  );
-}
-
-export function timeline() {
-  const seizureLanes = patients.length
-    ? patients.map((patient) => [
-        `Patient ${patient}`,
-        seizures.filter((event) => event.patient === patient),
-      ])
-    : [["Seizures", seizures]];
-  const answers = (responded) =>
-    eventsOf("response").filter((event) => Boolean(event.responded) === responded);
-  const others = [
-    ["Epileptiform", eventsOf("epileptiform")],
-    ["Discharges", eventsOf("discharge")],
-    ["Restarts", eventsOf("restart")],
-    ["Chewing", eventsOf("chewing")],
-    ["Prompts", eventsOf("prompt")],
-    ["Responded", answers(true)],
-    ["No response", answers(false)],
-    ["Signal lost", eventsOf("gap")],
-    ["Faults", eventsOf("fault")],
-    ["Reloads", eventsOf("reload")],
+  const row = (patient, at) => [
+    h("a", { href: `#patient-${at + 1}` }, patient.label),
+    h(patient.whole ? "span" : "span.toned.fault", watchedShare(patient)),
+    count(patient),
+    patient.seizures.length > 0 && timeIn(patient.seizures),
+    patient.of("fault").length,
+    responseTally(patient),
   ];
-  const lanes = [
-    ...(hasDetector ? seizureLanes : []),
-    ...others.filter(([, events]) => events.length),
-  ];
-  const draw = (plotOf) => {
-    const plot = plotOf({ from_s: 0, to_s: run.length_s, left: 92, right: 2, top: 2 });
-    const pitch = plot.height / lanes.length;
-    lanes.forEach((_, lane) =>
-      plot.box(plot.left, plot.top + lane * pitch + 2, plot.width, pitch - 4, INK.void),
-    );
-    plot.grid();
-    plot.rowLabels(lanes.map(([name]) => name));
-    lanes.forEach(([, events], lane) => {
-      for (const { from_s, to_s, tone } of events.map(markFor)) {
-        const [left, right] = plot.edges(from_s, to_s);
-        plot.box(
-          left,
-          plot.top + lane * pitch + 2,
-          Math.max(1.5, right - left),
-          pitch - 4,
-          TONES[tone],
-        );
-      }
-    });
-    return "";
-  };
-  return (
-    lanes.length > 0 &&
-    run.length_s > 0 &&
-    h("section", h("h2", "Timeline"), lazyFigure(26 + 26 * lanes.length, draw))
-  );
+  const headings = ["Patient", "Watched", "#Seizures", "#Time in seizure", "#Faults", "Prompts"];
+  return h(".ward", table(headings, patients.map(row)));
 }

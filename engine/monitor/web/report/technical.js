@@ -1,33 +1,26 @@
 // The end of the report: gaps, faults, other events, latencies and the versions that ran.
 
 import { h, table } from "../shared/dom.js";
-import {
-  detailEvent,
-  dropsInto,
-  latency,
-  microseconds,
-  nameEvent,
-  pathTable,
-  plural,
-} from "../shared/words.js";
-import { eventsOf, lengthOf, moment, run } from "./data.js";
+import { detailOf, namePatients, titleOf, toneOf } from "../shared/events.js";
+import { dropsInto, latency, microseconds, pathTable, plural } from "../shared/words.js";
+import { lengthOf, moment, run } from "./data.js";
 import { episodes } from "./episodes.js";
-import { outages } from "./summary.js";
+import { isOutage } from "./patients.js";
+import { restartsOf } from "./pictures.js";
 
 /** A longer list is cut. The log has all of it. */
 const LISTED_EVENTS = 300;
 
-function eventTable(events, total = events.length) {
+function eventTable(events) {
   const row = (event) => {
-    const [name, tone] = nameEvent(event, []);
     const detail = [
-      event.patient != null && `Patient ${event.patient}`,
-      detailEvent(event),
+      event.category !== "reload" && namePatients(event.patients),
+      detailOf(event),
       event.unresolved && "never mended",
     ];
     return [
       moment(event.onset),
-      h(`span.time.toned.${tone}`, name),
+      h(`span.time.toned.${toneOf(event)}`, titleOf(event)),
       lengthOf(event),
       detail.filter(Boolean).join(" · "),
     ];
@@ -35,35 +28,34 @@ function eventTable(events, total = events.length) {
   const listed = events.slice(0, LISTED_EVENTS);
   return [
     table(["Onset", "Event", "#Length", "Detail"], listed.map(row)),
-    total > listed.length && h("p.quiet", `${total - listed.length} more are in events.jsonl.`),
+    events.length > listed.length &&
+      h("p.quiet", `${events.length - listed.length} more are in events.jsonl.`),
   ];
 }
 
-export function outageSection() {
-  return h(
-    "section",
-    h("h2", "Gaps and faults"),
-    outages.length ? eventTable(outages) : h("p", "None was logged."),
-  );
+export function outageList(patient) {
+  const outages = patient.events.filter(isOutage);
+  return outages.length ? eventTable(outages) : h("p", "None was logged.");
 }
 
-export function otherEventsSection() {
-  const shown = new Set(
-    episodes.flatMap(({ event, prompt, response }) => [event, prompt, response]),
-  );
-  const elsewhere = ["gap", "fault", "reload", "restart", "lyapunov_skipped"];
-  const others = run.events.filter((event) => !shown.has(event) && !elsewhere.includes(event.kind));
-  const kinds = [...new Set(others.map((event) => event.kind))];
-  const unread = kinds.reduce((sum, kind) => sum + run.counts[kind] - eventsOf(kind).length, 0);
-  return (
-    others.length > 0 &&
-    h("section", h("h2", "Other events"), eventTable(others, others.length + unread))
-  );
+export function otherEventList(patient) {
+  const shown = new Set([
+    ...episodes.flatMap(({ event, prompt, response }) => [event, prompt, response]),
+    ...restartsOf(patient),
+  ]);
+  const others = patient.events.filter((event) => !shown.has(event) && !isOutage(event));
+  return others.length > 0 && eventTable(others);
+}
+
+/** A node's id, and whose signal it has. */
+function nodeName(stats, id) {
+  const names = namePatients((stats.nodes[id]?.patients ?? []).map(String));
+  return [id, names && h("span.quiet", ` · ${names}`)];
 }
 
 export function latencySection(stats) {
   const row = ([id, node]) => [
-    id,
+    nodeName(stats, id),
     node.type,
     h(
       `span.toned.${node.status === "ok" ? "good" : "fault"}`,
@@ -108,7 +100,7 @@ export function versionSection(stats) {
       hash(plugin.hash),
     ]),
   ];
-  const reloads = eventsOf("reload");
+  const reloads = run.events.filter((event) => event.category === "reload");
   const vars = Object.entries(stats.graph.vars).filter(([, value]) => value !== null);
   const setting = ([name, value]) =>
     h(
@@ -126,7 +118,7 @@ export function versionSection(stats) {
       h("h3", "Warnings"),
       table(
         ["Node", "Warning"],
-        stats.warnings.map(({ node, text }) => [node, text]),
+        stats.warnings.map(({ node, text }) => [nodeName(stats, node), text]),
       ),
     ],
   );
