@@ -6,12 +6,15 @@ use std::time::Duration;
 
 use indicatif::ProgressBar;
 use saltus_engine::{Handle, Message, Receiver, Stats};
+use saltus_results::{Coverage, Sight, patient_name};
 use saltus_sdk::{Event, Phase};
 
 use crate::console::{one_line, progress_bar};
 
 /// At full speed only this many events of a kind are shown. The log has them all.
 const SHOWN_PER_KIND: usize = 20;
+/// The fields that the engine adds to an event.
+const FACTS: [&str; 3] = ["patient", "alarm", "seizure"];
 
 /// How many events of each kind a run has had.
 pub type Counts = BTreeMap<String, usize>;
@@ -19,7 +22,7 @@ pub type Counts = BTreeMap<String, usize>;
 fn describe(event: &Event) -> String {
     let (onset, decided) = (event.onset.seconds(), event.decided_at.seconds());
     let mut parts = Vec::new();
-    parts.extend(event.fields.get("patient").map(|patient| format!("patient {patient}")));
+    parts.extend(event.fields.get("patient").map(|own| format!("patient {}", patient_name(own))));
     match (event.phase, event.text("text")) {
         (Phase::Ended, _) => {
             parts.push(format!("`{}`: ended after {:.2} s", event.node, event.duration.seconds()))
@@ -32,7 +35,7 @@ fn describe(event: &Event) -> String {
             );
             parts.extend((decided > onset).then(|| format!("decided at {decided:.2} s")));
             parts.extend(event.confidence.map(|confidence| format!("confidence {confidence:.2}")));
-            let own = event.fields.iter().filter(|(name, _)| *name != "patient");
+            let own = event.fields.iter().filter(|(name, _)| !FACTS.contains(&name.as_str()));
             parts.extend(own.map(|(name, value)| format!("{name} {value}")));
         }
     }
@@ -78,7 +81,19 @@ pub fn warn(node: &str, text: &str) {
     }
 }
 
-/// Shows the latency table, the events by kind, and where the results are.
+/// How much of a patient's signal was watched, and why not the rest.
+pub fn describe_coverage(coverage: &Coverage) -> String {
+    let whose = match &coverage.patient {
+        serde_json::Value::Null => "coverage".into(),
+        patient => format!("patient {}", patient_name(patient)),
+    };
+    one_line(&match coverage.state {
+        Sight::NoDetector => format!("{whose}: not watched, since there was no detector"),
+        _ => format!("{whose}: {coverage}"),
+    })
+}
+
+/// Shows the latency table, the events by kind, the coverage, and where the results are.
 pub fn conclude(stats: &Stats, counts: &Counts, out_dir: &Path) {
     say!("\n{}", stats.table());
     for (id, node) in stats.nodes.iter().filter(|(_, node)| !node.report.is_empty()) {
@@ -91,6 +106,7 @@ pub fn conclude(stats: &Stats, counts: &Counts, out_dir: &Path) {
     let kinds: Vec<_> =
         counts.iter().map(|(kind, count)| format!("{count} {}", one_line(kind))).collect();
     say!("events: {}", if kinds.is_empty() { "none".into() } else { kinds.join(", ") });
+    stats.patients.iter().for_each(|patient| say!("{}", describe_coverage(patient)));
     let listing = out_dir.read_dir().into_iter().flatten().flatten();
     let mut files: Vec<_> = listing.map(|file| file.path()).filter(|path| path.is_file()).collect();
     files.sort();

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use saltus_scoring::{
-    Benchmark, Clock, Decimal, Evaluation, Figures, Options, Report, Rules, Selection,
+    Benchmark, Clock, Decimal, Evaluation, Figures, Options, Rules, Selection, WatchedTime,
 };
 
 use crate::console::one_line;
@@ -86,7 +86,7 @@ impl Score {
 
 fn describe(evaluation: &Evaluation) {
     let report = &evaluation.report;
-    describe_counts(report);
+    describe_counts(evaluation);
     say!("");
     match evaluation.szcore.as_ref().filter(|benchmark| benchmark.subjects > 1) {
         Some(benchmark) => describe_means(benchmark),
@@ -96,23 +96,35 @@ fn describe(evaluation: &Evaluation) {
         format!("{:.2} s at the median, from {:.2} to {:.2} s", delay.median, delay.min, delay.max)
     });
     say!("{:22}{delay}", "onset to decision");
+    describe_coverage(&evaluation.coverage.total, &report.rules);
     let Rules { before_s, after_s, merge_s, split_s, .. } = report.rules;
     let split = split_s.map(|split_s| format!(", split over {split_s} s")).unwrap_or_default();
     say!("{:22}{before_s} s before, {after_s} s after, merged under {merge_s} s{split}", "rules");
 }
 
-fn describe_counts(report: &Report) {
-    let row = |name: &str, figures: &Figures| {
+fn describe_counts(Evaluation { report, coverage, .. }: &Evaluation) {
+    let row = |name: &str, figures: &Figures, time: &WatchedTime| {
         let Figures { hours, true_positives, false_negatives, false_positives, .. } = figures;
-        say!("{hours:8.3} {true_positives:6} {false_negatives:7} {false_positives:6}  {name}")
+        let counts = format!("{true_positives:6} {false_negatives:7} {false_positives:6}");
+        say!("{hours:8.3} {:8.3} {counts}  {name}", time.watched_s / 3600.0)
     };
-    say!("   hours  found  missed  false  recording");
-    for recording in &report.recordings {
-        row(&one_line(&recording.name), &recording.figures);
+    say!("   hours  watched  found  missed  false  recording");
+    for (recording, time) in report.recordings.iter().zip(&coverage.recordings) {
+        row(&one_line(&recording.name), &recording.figures, time);
     }
     if report.recordings.len() > 1 {
-        row(&format!("all {}", report.recordings.len()), &report.total);
+        row(&format!("all {}", report.recordings.len()), &report.total, &coverage.total);
     }
+}
+
+fn describe_coverage(time: &WatchedTime, rules: &Rules) {
+    let WatchedTime { watched_s, unwatched_s, missed_unwatched, .. } = time;
+    let missed =
+        (*missed_unwatched > 0).then(|| format!(", with {missed_unwatched} of the missed"));
+    let rates = if rules.szcore { "SzCORE's rates count it" } else { "rates leave it out" };
+    let all_s = watched_s + unwatched_s;
+    let missed = missed.unwrap_or_default();
+    say!("{:22}{unwatched_s:.1} s of {all_s:.1} s{missed}; {rates}", "unwatched");
 }
 
 fn describe_pooled(total: &Figures) {

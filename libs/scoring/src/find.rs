@@ -63,7 +63,8 @@ pub fn beside(recording: &Path, options: &Options) -> Result<Option<Files>, Stri
 /// The files of a run's folder, if it is one.
 pub fn run_files(folder: &Path) -> Option<Files> {
     let file = |name| Some(folder.join(name)).filter(|path| path.is_file());
-    let files = Files { table: file(names::SEIZURES), log: file(names::LOG), ..Files::default() };
+    let (table, log) = (file(names::SEIZURES), file(names::LOG));
+    let files = Files { table, log, run: Some(folder.into()), ..Files::default() };
     (files.table.is_some() || files.log.is_some()).then_some(files)
 }
 

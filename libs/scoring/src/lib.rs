@@ -13,6 +13,7 @@ mod read;
 mod report;
 mod span;
 mod szcore;
+mod watch;
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -23,10 +24,12 @@ pub use matching::Rules;
 pub use options::{Clock, Decimal, Options, Selection};
 pub use report::{Figures, Recording, Report, Spread};
 pub use szcore::{Averages, Benchmark};
+pub use watch::{Watched, WatchedTime};
 
 use pairing::Pair;
 use read::Form;
 use span::Span;
+use watch::Watch;
 
 /// How many of the labels that were not taken a warning lists.
 const IGNORED_SHOWN: usize = 12;
@@ -37,6 +40,8 @@ const IGNORED_SHOWN: usize = 12;
 pub struct Evaluation {
     #[serde(flatten)]
     pub report: Report,
+    /// Unless the rules are SzCORE's, the report's rates are of this watched time.
+    pub coverage: Watched,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub szcore: Option<Benchmark>,
 }
@@ -64,18 +69,19 @@ pub fn evaluate(
     options: &Options,
 ) -> Result<Evaluation, String> {
     let mut warnings = Vec::new();
-    let is_recording = detected.extension().is_some_and(|end| end == "edf" || end == "bdf");
-    if is_recording && detected.with_file_name(saltus_results::names::LOG).exists() {
-        let risk = "a run's recording also has the annotations of its source";
-        warnings.push(format!("{risk}, which count as detections; give the run's folder instead"));
-    }
     let mut ignored = BTreeSet::new();
     let mut recordings = Vec::new();
     let mut tally = rules.szcore.then(szcore::Tally::default);
     let pairs = pairing::pair(reference, detected, options, &mut warnings)?;
+    let (mut coverage, mut believed, mut disbelieved) = (Watched::default(), 0, None);
     for Pair { name, reference, detected } in pairs {
-        let mut truth = read::labels(reference, options)?;
-        let run = detected.map(|files| read::labels(files, options)).transpose()?;
+        let mut truth = read::reference(reference, options)?;
+        let run = detected.map(|files| read::detections(files, options)).transpose()?;
+        match &run {
+            Some(run) if matches!(run.watch, Watch::NoDetector) => disbelieved = Some(name.clone()),
+            Some(_) => believed += 1,
+            None => {}
+        }
         ignored.append(&mut truth.ignored);
         let mut notes = std::mem::take(&mut truth.warnings);
         notes.extend(run.iter().flat_map(|run| run.warnings.clone()));
@@ -83,12 +89,24 @@ pub fn evaluate(
             .map_err(|cause| format!("{name}: {cause}"))?;
         warnings.extend(notes.iter().map(|note| format!("{name}: {note}")));
         let matches = rules.compare(&truth.seizures, span.detections, span.length_s);
-        let recording = Recording::new(name, span.watched_s, matches);
+        let time = span.watched_time(&matches.missed_s);
+        let mut recording = Recording::new(name, span.counted_s, matches);
+        if !rules.szcore {
+            recording.figures.take_rates_over(time.watched_s);
+        }
+        coverage.add(time);
         if let Some(tally) = &mut tally {
             let sides = [&truth.seizures[..], span.detections];
             tally.add(&recording.name, &recording.figures, sides, span.length_s);
         }
         recordings.push(recording);
+    }
+    if let Some(name) = disbelieved.filter(|_| believed == 0) {
+        let whose = options.selection.patient.as_ref().map(|own| format!(" for patient {own}"));
+        let whose = whose.unwrap_or_default();
+        return Err(format!(
+            "{name}: the run had no seizure detector{whose}, so there is nothing to score"
+        ));
     }
     if !ignored.is_empty() {
         let shown: Vec<_> = ignored.iter().take(IGNORED_SHOWN).collect();
@@ -98,8 +116,9 @@ pub fn evaluate(
     }
     let szcore = tally.map(|tally| tally.finish(&mut warnings));
     let mut report = Report::new(rules, recordings, warnings);
-    if let Some(benchmark) = &szcore {
-        benchmark.event_results.replace(&mut report.total);
+    match &szcore {
+        Some(benchmark) => benchmark.event_results.replace(&mut report.total),
+        None => report.total.take_rates_over(coverage.total.watched_s),
     }
-    Ok(Evaluation { report, szcore })
+    Ok(Evaluation { report, coverage, szcore })
 }

@@ -77,8 +77,7 @@ impl Spread {
 impl Figures {
     fn new(hours: f64, found: u64, missed: u64, false_alarms: u64, delays_s: Vec<f64>) -> Self {
         let share = |part: u64, whole: u64| (whole > 0).then(|| part as f64 / whole as f64);
-        let per_hour = |count: f64| count / hours;
-        Self {
+        let mut figures = Self {
             hours,
             reference_events: found + missed,
             true_positives: found,
@@ -89,19 +88,27 @@ impl Figures {
             precision: share(found, found + false_alarms),
             precision_ci95: binomial(found, found + false_alarms),
             f1: share(2 * found, 2 * found + false_alarms + missed),
-            false_alarms_per_hour: (hours > 0.0).then(|| per_hour(false_alarms as f64)),
-            false_alarms_per_hour_ci95: (hours > 0.0).then(|| poisson(false_alarms).map(per_hour)),
+            false_alarms_per_hour: None,
+            false_alarms_per_hour_ci95: None,
             delay_s: Spread::of(delays_s),
-        }
+        };
+        figures.take_rates_over(hours * 3600.0);
+        figures
+    }
+
+    pub(crate) fn take_rates_over(&mut self, seconds: f64) {
+        let (per_hour, count) = (|count: f64| count * 3600.0 / seconds, self.false_positives);
+        self.false_alarms_per_hour = (seconds > 0.0).then(|| per_hour(count as f64));
+        self.false_alarms_per_hour_ci95 = (seconds > 0.0).then(|| poisson(count).map(per_hour));
     }
 }
 
 impl Recording {
-    pub(crate) fn new(name: String, watched_s: f64, matches: Matches) -> Self {
+    pub(crate) fn new(name: String, length_s: f64, matches: Matches) -> Self {
         let Matches { found, missed_s, false_alarms_s, delays_s } = matches;
         let (missed, false_alarms) = (missed_s.len() as u64, false_alarms_s.len() as u64);
         let figures =
-            Figures::new(watched_s / 3600.0, found, missed, false_alarms, delays_s.clone());
+            Figures::new(length_s / 3600.0, found, missed, false_alarms, delays_s.clone());
         Self { name, figures, missed_at_s: missed_s, false_alarms_at_s: false_alarms_s, delays_s }
     }
 }

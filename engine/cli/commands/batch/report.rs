@@ -4,17 +4,20 @@ use std::io::Write;
 use std::path::Path;
 
 use saltus_engine::Problem;
+use saltus_results::{Basis, Coverage, Sight, StoredRun};
 use serde_json::{Value, json};
 
 use super::receipt::Method;
 use super::{Job, State};
 use crate::console::one_line;
 use crate::failure::{Failure, Outcome};
-use crate::summary::Counts;
+use crate::summary::{Counts, describe_coverage};
 
 pub const FILE: &str = "batch.json";
 const FORMAT: &str = "saltus-batch";
 const VERSION: u32 = 1;
+/// The terminal names this many partly watched recordings. The file has them all.
+const NAMED: usize = 10;
 
 /// Only a batch's own summary may be replaced.
 pub fn check_replaceable(out_dir: &Path) -> Result<(), Problem> {
@@ -27,7 +30,39 @@ pub fn check_replaceable(out_dir: &Path) -> Result<(), Problem> {
     }
 }
 
-fn entry(job: &Job) -> Value {
+/// The coverage of each patient of a finished recording who had a detector.
+fn coverage(job: &Job, out_dir: &Path) -> Vec<Coverage> {
+    if !matches!(job.state, State::Done(_)) {
+        return Vec::new();
+    }
+    let run = StoredRun::read(&out_dir.join(&job.folder));
+    let known = run.patients().iter().filter(|patient| patient.basis != Basis::Unknown);
+    let known = known.map(|patient| patient.coverage.clone());
+    known.filter(|coverage| coverage.state != Sight::NoDetector).collect()
+}
+
+fn is_partial(patients: &[Coverage]) -> bool {
+    patients.iter().any(|patient| !patient.is_whole())
+}
+
+/// Names the recordings that were only partly watched, and gives their number.
+fn warn_of_unwatched(jobs: &[Job], coverages: &[Vec<Coverage>]) -> usize {
+    let partial: Vec<_> = jobs.iter().zip(coverages).filter(|(_, own)| is_partial(own)).collect();
+    for (job, patients) in partial.iter().take(NAMED) {
+        let input = one_line(&job.input.to_string_lossy());
+        for patient in patients.iter().filter(|patient| !patient.is_whole()) {
+            complain!("warning: {input}: {}", describe_coverage(patient));
+        }
+    }
+    if !partial.is_empty() {
+        let count = partial.len();
+        complain!("warning: {count} of the recordings were not wholly watched, which {FILE} lists");
+    }
+    partial.len()
+}
+
+fn entry((job, patients): (&Job, &Vec<Coverage>)) -> Value {
+    let figures = |own: &Coverage| json!({"patient": own.patient, "watched_s": own.watched_s, "expected_s": own.expected_s});
     let (input, out) = (job.input.to_string_lossy(), job.folder.to_string_lossy());
     match &job.state {
         State::Waiting => json!({"input": input, "out": out, "status": "waiting"}),
@@ -37,6 +72,8 @@ fn entry(job: &Job) -> Value {
         State::Done(run) => json!({
             "input": input, "out": out, "status": "done",
             "signal_s": run.signal_s, "events": run.events, "warnings": run.warnings,
+            "partly_watched": is_partial(patients),
+            "coverage": patients.iter().map(figures).collect::<Vec<_>>(),
         }),
     }
 }
@@ -70,10 +107,13 @@ pub fn conclude(jobs: &[Job], method: Option<&Method>, out_dir: &Path) -> Outcom
     if warned > 0 {
         complain!("warning: {warned} of the runs gave warnings, which {FILE} lists");
     }
+    let coverages: Vec<_> = jobs.iter().map(|job| coverage(job, out_dir)).collect();
+    let partly_watched = warn_of_unwatched(jobs, &coverages);
     let summary = json!({
         "format": FORMAT, "version": VERSION, "method": method,
         "done": done, "failed": failed, "waiting": waiting, "signal_s": signal_s, "events": events,
-        "files": jobs.iter().map(entry).collect::<Vec<_>>(),
+        "partly_watched": partly_watched,
+        "files": jobs.iter().zip(&coverages).map(entry).collect::<Vec<_>>(),
     });
     let path = out_dir.join(FILE);
     write(&path, &summary)

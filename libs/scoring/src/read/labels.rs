@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use crate::limits;
 use crate::matching::Seizure;
 use crate::options::Selection;
+use crate::watch::Watch;
 
 /// More than a warning shows.
 const IGNORED_KEPT: usize = 16;
@@ -13,6 +14,9 @@ const IGNORED_KEPT: usize = 16;
 pub struct Labels {
     /// By onset.
     pub seizures: Vec<Seizure>,
+    /// The annotations that a recorder made of its own run's detections, by onset.
+    pub own_detections: Vec<Seizure>,
+    pub watch: Watch,
     pub span_s: Option<f64>,
     /// The span, if a table's `recordingDuration` gives it.
     pub stated_s: Option<f64>,

@@ -6,6 +6,7 @@ mod labels;
 mod log;
 mod marks;
 mod recording;
+mod side;
 mod summary;
 mod table;
 mod text;
@@ -22,6 +23,7 @@ use crate::limits;
 use crate::options::Options;
 use header::Header;
 pub use labels::Labels;
+pub use side::{detections, reference};
 use table::Scope;
 
 /// The extensions of recordings. Where one is stored in several forms, an earlier one wins.
@@ -85,12 +87,14 @@ pub struct Files {
     /// Its entry in a list.
     pub listed: Option<Labels>,
     pub recording: Option<PathBuf>,
+    /// The folder, if these are a run's files.
+    pub run: Option<PathBuf>,
 }
 
 /// The seizures of the chosen file, or else of the table, the log, the list or the recording. The
 /// others add what it lacks: the length, the gaps, and when each detection was decided.
-pub fn labels(files: Files, options: &Options) -> Result<Labels, String> {
-    let Files { chosen, mut table, mut log, listed, recording } = files;
+fn labels(files: Files, options: &Options) -> Result<Labels, String> {
+    let Files { chosen, mut table, mut log, listed, recording, .. } = files;
     // A run's table has only what its graph took for seizures.
     if chosen.is_none() && log.is_some() && !options.selection.labels.is_empty() {
         std::mem::swap(&mut table, &mut log);

@@ -4,10 +4,12 @@ use std::path::Path;
 
 use saltus_edf::{Annotation, Reader};
 use saltus_formats::{Choice, Foreign, Format, GuardedFile, Recording};
+use saltus_results::{Line, LogReader, names, released};
 
 use super::Labels;
 use super::label::Label;
 use super::marks::{Mark, Marks};
+use crate::matching::Seizure;
 use crate::options::{Options, Selection};
 
 /// `None` if the file is no recording that has annotations.
@@ -15,7 +17,7 @@ pub fn read(path: &Path, options: &Options) -> Result<Option<Labels>, Box<dyn st
     let file = GuardedFile::open(path)?;
     let choice = Choice { stream: options.stream.clone(), ..Choice::default() };
     let labels = match Format::of(path, &file)? {
-        Format::Edf => edf(&Reader::open(path)?, &options.selection)?,
+        Format::Edf => edf(path, &options.selection)?,
         Format::Foreign(foreign) => return Err(refusal(foreign, path).into()),
         format => {
             let opened = Recording::open_as(&format, &file, &choice);
@@ -43,7 +45,15 @@ fn seconds(ns: i64) -> f64 {
     ns as f64 / 1e9
 }
 
-fn edf(reader: &Reader, selection: &Selection) -> Result<Labels, String> {
+/// The seizures in the log of a version 0.1 run beside a recording, whose recorder did not mark them.
+fn unmarked_detections(recording: &Path) -> Vec<Line> {
+    let entries = LogReader::open(&recording.with_file_name(names::LOG)).into_iter().flatten();
+    let lines = entries.map_while(Result::ok).filter_map(|entry| entry.line.ok());
+    lines.filter(|line| line.is_seizure() && !line.fields.contains_key("seizure")).collect()
+}
+
+fn edf(path: &Path, selection: &Selection) -> Result<Labels, Box<dyn std::error::Error>> {
+    let reader = Reader::open(path)?;
     let span_ns = reader.segments().last().map(|last| last.onset_ns + last.duration_ns);
     let recorded_ns: i64 = reader.segments().iter().map(|segment| segment.duration_ns).sum();
     let labels = Labels {
@@ -52,7 +62,20 @@ fn edf(reader: &Reader, selection: &Selection) -> Result<Labels, String> {
         warnings: reader.warnings().into(),
         ..Labels::default()
     };
-    with_seizures(labels, reader.annotations().iter().cloned(), selection)
+    let mut unmarked = unmarked_detections(path);
+    let annotations = reader.annotations().iter().cloned().map(|mut annotation| {
+        let is_near = |ns, time_s: f64| (seconds(ns) - time_s).abs() < 1e-3;
+        let logged = unmarked.iter().position(|line| {
+            line.kind == annotation.text
+                && is_near(annotation.onset_ns, line.onset)
+                && is_near(annotation.duration_ns.unwrap_or(0), line.duration)
+        });
+        if logged.map(|at| unmarked.swap_remove(at)).is_some() {
+            annotation.text += names::DETECTION_MARK;
+        }
+        annotation
+    });
+    Ok(with_seizures(labels, annotations, selection)?)
 }
 
 fn with_seizures(
@@ -64,7 +87,13 @@ fn with_seizures(
     for annotation in annotations {
         let onset_s = seconds(annotation.onset_ns);
         let end_s = onset_s + seconds(annotation.duration_ns.unwrap_or(0));
+        // A fault's text may name a node such as `absence`.
+        let kind = annotation.text.split_once(": node `").map(|(kind, _)| kind);
         match Label::read(&annotation.text, selection) {
+            label if label.is_seizure && annotation.text.ends_with(names::DETECTION_MARK) => {
+                labels.own_detections.push(Seizure { onset_s, end_s, decided_at_s: None });
+            }
+            label if kind == Some(released::FAULT) => labels.ignore(&label.text),
             label if label.matters() => marks.push(None, Mark { onset_s, end_s, label }),
             label => labels.ignore(&label.text),
         }
