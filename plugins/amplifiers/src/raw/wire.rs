@@ -11,6 +11,9 @@ use crate::descriptor::Descriptor;
 use crate::link::{Delivery, Device, Host, Lost, Reading, SystemHost};
 use crate::socket::{self, READ_BYTES};
 
+/// The reads for which the rest of a row is awaited: a second's worth, if nothing comes.
+const LAST_READS: usize = 20;
+
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Loan {
     Socket(Descriptor),
@@ -111,6 +114,11 @@ impl Device for Wire {
 
     fn disconnect(&mut self) {
         self.socket = None;
+        // Standard input goes on, maybe to a node without our state, which expects a whole row.
+        if cfg!(unix) && self.address.is_none() {
+            let row_bytes = self.decoder.channels * self.decoder.format.bytes();
+            complete_row(&mut self.partial, row_bytes, stdin::read);
+        }
     }
 
     fn reconnects(&self) -> bool {
@@ -123,5 +131,37 @@ impl Device for Wire {
 
     fn take_warning(&mut self) -> Option<String> {
         self.warning.take()
+    }
+}
+
+/// Reads the rest of a row that has begun, and nothing after it.
+fn complete_row(
+    partial: &mut Vec<u8>,
+    row_bytes: usize,
+    mut read: impl FnMut(&mut [u8]) -> io::Result<usize>,
+) {
+    for _ in 0..LAST_READS {
+        let mut rest = vec![0; partial.len().next_multiple_of(row_bytes) - partial.len()];
+        if rest.is_empty() {
+            return;
+        }
+        match read(&mut rest) {
+            Ok(length) if length > 0 => partial.extend_from_slice(&rest[..length]),
+            Err(error) if socket::is_quiet(&error) => {}
+            _ => return,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_input_is_left_at_the_beginning_of_a_row() {
+        let (mut partial, mut input) = (vec![1], [2].as_slice().chain([3, 4, 5, 6].as_slice()));
+        complete_row(&mut partial, 4, |bytes| input.read(bytes));
+        assert_eq!(partial, [1, 2, 3, 4]);
+        assert_eq!(input.into_inner().1, [5, 6]);
     }
 }

@@ -191,15 +191,15 @@ impl<A: Amplifier> Node for Source<A> {
     }
 
     fn suspend(&mut self, progress: &mut Self::State) -> Result<()> {
-        if let Some(memory) = self.device.memory() {
-            progress.memory.clone_from(memory);
-        }
         if let (Some(link), Some(reached)) = (&progress.link, self.reached) {
             self.run_start.note_end(self.device.name(), reached, link.reached_s());
         }
         progress.loan = std::mem::take(&mut self.keeps_open).then(|| self.device.lend()).flatten();
         if progress.loan.is_none() {
             self.device.disconnect();
+        }
+        if let Some(memory) = self.device.memory() {
+            progress.memory.clone_from(memory);
         }
         Ok(())
     }
