@@ -1,7 +1,5 @@
 // A canvas with a time axis: its grid, its row labels, and the marks for events and gaps.
 
-import { detailEvent, nameEvent } from "./words.js";
-
 const FONT = '-apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif';
 export const INK = {
   text: "#17212b",
@@ -203,17 +201,4 @@ export class Plot {
     this.text(name, x, this.top - 13, { colour, bold: true, room: width });
     taken.push([x, x + width]);
   }
-}
-
-/** An event as a mark. One that goes on reaches to `now_s`. */
-export function markOf(event, seizureKinds, now_s) {
-  const [name, tone] = nameEvent(event, seizureKinds);
-  let text = event.kind === "response" ? `${name} ${detailEvent(event)}` : name;
-  if (event.kind === "prompt" && !event.played) text = "Prompt, not spoken";
-  return {
-    from_s: event.onset,
-    to_s: event.ongoing ? Math.max(now_s, event.onset) : event.onset + event.duration,
-    name: event.kind === "annotation" ? String(event.text) : text,
-    tone,
-  };
 }

@@ -1,4 +1,4 @@
-// Times, quantities and events in a reader's words.
+// Times and quantities in a reader's words.
 
 import { table } from "./dom.js";
 
@@ -45,52 +45,6 @@ export function microseconds(us) {
 
 export const latency = ({ p50, p99 }) => (p99 ? `${microseconds(p50)} / ${microseconds(p99)}` : "–");
 
-const KINDS = new Map([
-  ["absence", ["Absence seizure", "seizure"]],
-  ["epileptiform", ["Epileptiform activity", "finding"]],
-  ["discharge", ["Discharge", "finding"]],
-  ["restart", ["Restart", "finding"]],
-  ["chewing", ["Chewing", "artifact"]],
-  ["prompt", ["Prompt", "prompt"]],
-  ["gap", ["Signal lost", "gap"]],
-  ["fault", ["Fault", "fault"]],
-  ["annotation", ["Annotation", "note"]],
-  ["ica_fit", ["ICA fit", "note"]],
-  ["reload", ["Reload", "note"]],
-]);
-
-/** An event's name, and its tone, which picks its colour. */
-export function nameEvent(event, seizureKinds) {
-  if (event.kind === "response") {
-    return event.responded ? ["Responded", "good"] : ["No response", "finding"];
-  }
-  if (event.kind === "reload" && event.status === "refused") return ["Reload refused", "fault"];
-  const plain = event.kind.replaceAll("_", " ").replace(/^./, (first) => first.toUpperCase());
-  const [name, tone] = KINDS.get(event.kind) ?? [plain, "note"];
-  return [name, seizureKinds.includes(event.kind) ? "seizure" : tone];
-}
-
-/** The rest of what there is to say about an event. */
-export function detailEvent(event) {
-  const number = (name, words) => typeof event[name] === "number" && words(event[name]);
-  if (event.kind === "response") {
-    return number("reaction_s", (seconds) => `after\u00a0${seconds.toFixed(2)}\u00a0s`) || "";
-  }
-  if (event.kind === "prompt") return event.played ? "spoken" : `not spoken: ${event.reason}`;
-  const parts = [
-    event.text ?? event.label,
-    number("frequency_hz", (hz) => `${figure(hz)} Hz`),
-    number("rate_hz", (hz) => `${figure(hz)} Hz`),
-    number("peak_hz", (hz) => `up to ${figure(hz)} Hz`),
-    event.channels?.length > 4 ? `${event.channels.length} channels` : event.channels?.join?.(", "),
-    number("confidence", (confidence) => `confidence ${confidence.toFixed(2)}`),
-    event.onset_unseen && "it may have begun sooner",
-    event.interrupted && "its end is unknown: the detector stopped",
-    event.cut_off && "its end is unknown: the signal stopped",
-  ];
-  return parts.filter(Boolean).join(" · ");
-}
-
 /** An EDF+ patient field without its blanks, which are written as X. */
 export const identity = (field) =>
   (field ?? "")
@@ -98,18 +52,6 @@ export const identity = (field) =>
     .filter((part) => part && part !== "X")
     .join(" · ")
     .replaceAll("_", " ");
-
-/** A ward's shared file has notes on any patient, so those are put on nobody's traces. */
-export function concerns(event, patient) {
-  if (patient == null || event.patient === patient) return true;
-  return event.patient == null && event.kind !== "annotation";
-}
-
-/** Without a detector, no seizure in the log says nothing about the patient. */
-export const isSeizureDetector = (node) => node.type === "channel_vote";
-
-/** Whether an event lasted longer than it was seen to, for all that is known. */
-export const isPartlySeen = (event) => event.interrupted || event.cut_off || event.onset_unseen;
 
 /** The samples that a node's inputs have dropped. */
 export function dropsInto(id, stats) {
