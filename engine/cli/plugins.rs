@@ -16,6 +16,7 @@ pub static BUILT_IN: &[&Header] = &[
     &saltus_inference::PLUGIN,
     &saltus_lyapunov::PLUGIN,
     &saltus_measures::PLUGIN,
+    &saltus_outputs::PLUGIN,
     &saltus_signal::PLUGIN,
     &saltus_simulate::PLUGIN,
     &saltus_spectral::PLUGIN,

@@ -30,6 +30,7 @@ static PLUGINS: &[&Header] = &[
     &saltus_inference::PLUGIN,
     &saltus_lyapunov::PLUGIN,
     &saltus_measures::PLUGIN,
+    &saltus_outputs::PLUGIN,
     &saltus_signal::PLUGIN,
     &saltus_simulate::PLUGIN,
     &saltus_spectral::PLUGIN,

@@ -78,6 +78,11 @@ pub fn rows(work: &Workspace, amplifier: &str) -> Vec<Row> {
         row("synced", "max4707_simulator", vec![("in", "eeg"), ("in.1", "gain")], json!({"sync": true, "lose_at_s": [100]})),
         row("realign", "max4707_demux", from("synced"), json!({"patients": 2, "hold_s": 0.7})),
         row("picture", "picture_log", from("spectrogram"), json!({"path": work.path("a.picture")})),
+        row("table", "table_sink", from("eeg"), json!({"path": work.path("a.csv")})),
+        row("event_table", "table_sink", from("vote"), json!({"path": work.path("b.csv")})),
+        // The amplifier is no receiver, so these two are in a fault throughout.
+        row("webhook", "webhook", from("vote"), json!({"url": format!("http://{amplifier}"), "timeout_s": 0.1, "end_wait_s": 0})),
+        row("mqtt", "mqtt_sink", from("vote"), json!({"url": format!("mqtt://{amplifier}"), "end_wait_s": 0})),
         row("log", "event_log", vec![("events", "vote")], json!({"path": work.path("a.jsonl"), "table": work.path("a.tsv")})),
         row("record", "edf_sink", vec![("in", "eeg"), ("events", "vote")], json!({"path": work.path("a.edf")})),
         row("replay", "file_source", vec![], json!({"path": work.path("a.edf"), "block_samples": 10})),

@@ -1,0 +1,106 @@
+//! What a receiver gets, and where secrets do not go.
+
+use std::process::Command;
+
+use saltus_test_needs::needs;
+use saltus_test_support::{Finished, Running, Workspace, json};
+
+use crate::mosquitto::Mosquitto;
+use crate::receiver::Receiver;
+use crate::{text, write_graph};
+
+const PATIENT: &str = "duration_s: 24, absences_at_s: [10]";
+const SECRET: &str = "c0rrect-h0rse";
+const RUN: [&str; 6] = ["run", "graph.yaml", "--speed", "max", "--out", "out"];
+
+fn webhook(params: &str) -> String {
+    format!("call: {{type: webhook, input: detect, params: {{{params}}}}}")
+}
+
+#[test]
+fn a_webhook_posts_the_line_of_the_log() {
+    let (work, receiver) = (Workspace::new(), Receiver::start(|_, _| Some(200)));
+    let params = format!("url: '{}', ends: true, end_wait_s: 60, timeout_s: 60", receiver.url());
+    write_graph(&work, PATIENT, &[&webhook(&params)]);
+    work.saltus(RUN).success();
+    let (requests, logged) = (receiver.requests(), work.events_of("out", "absence"));
+    assert_eq!([requests.len(), logged.len()], [2, 1]);
+    assert_eq!([&requests[0].body["ongoing"], &requests[0].body["alarm"]], [true, true]);
+    assert_eq!(requests[1].body, logged[0]);
+}
+
+#[test]
+fn a_misspelt_kind_and_a_missing_secret_are_warnings_of_a_check() {
+    let work = Workspace::new();
+    write_graph(&work, PATIENT, &[&webhook("url_env: SALTUS_TEST_UNSET, kinds: [absense]")]);
+    let checked = work.saltus(["check", "graph.yaml"]).success();
+    checked.says("did you mean `absence`?").says("SALTUS_TEST_UNSET, which `url_env` names");
+    work.saltus(RUN).status(2).says("is not set");
+}
+
+#[test]
+fn an_edit_that_mends_the_url_delivers_what_was_waiting() {
+    let work = Workspace::new();
+    let (wrong, right) = (Receiver::start(|_, _| Some(404)), Receiver::start(|_, _| Some(200)));
+    let patient = "duration_s: 900, absences_at_s: [8], absence_s: 6";
+    write_graph(&work, patient, &[&webhook(&format!("url: '{}'", wrong.url()))]);
+    let run = work.start(["run", "graph.yaml", "--speed", "2", "--out", "out"]);
+    let id = wrong.wait_for(2)[0].headers["idempotency-key"].clone();
+    write_graph(&work, patient, &[&webhook(&format!("url: '{}'", right.url()))]);
+    assert_eq!(right.wait_for(1)[0].headers["idempotency-key"], id);
+    run.interrupt().success().says("it answers 404");
+}
+
+#[track_caller]
+fn assert_secret_is_kept(work: &Workspace, finished: &Finished) {
+    let files = ["out/events.jsonl", "out/stats.json"].map(|path| text(work, path));
+    for told in files.iter().chain([&finished.stdout, &finished.stderr]) {
+        assert!(!told.contains(SECRET), "{told}");
+    }
+}
+
+#[test]
+fn secrets_reach_the_receiver_and_no_log_even_when_it_repeats_them() {
+    let work = Workspace::new();
+    let receiver = Receiver::start(|_, _| Some(400));
+    let params = "url_env: PAGER_URL, token_env: PAGER_TOKEN, end_wait_s: 60, timeout_s: 60";
+    let keyed = webhook(&format!("{params}, token_header: X-Key")).replace("call", "keyed");
+    write_graph(&work, PATIENT, &[&webhook(params), &keyed]);
+    let mut command = work.command(RUN);
+    command.env("PAGER_URL", format!("{}?key={SECRET}", receiver.url()));
+    command.env("PAGER_TOKEN", format!("{SECRET}\n")).env("SALTUS_LOG", "trace");
+    let finished = Running::start(&mut command).wait().status(1).says("the URL in PAGER_URL");
+    assert_secret_is_kept(&work, &finished);
+    let requests = receiver.requests();
+    let header = |name| requests.iter().find_map(|request| request.headers.get(name)).unwrap();
+    assert_eq!([header("authorization"), header("x-key")], [&format!("Bearer {SECRET}"), SECRET]);
+    assert!(requests[0].start.contains(SECRET));
+}
+
+#[needs(mosquitto)]
+#[test]
+fn mosquitto_takes_the_password_from_the_environment_and_gets_the_line_of_the_log() {
+    let work = Workspace::new();
+    let mut register = Command::new("mosquitto_passwd");
+    register.args(["-b", "-c"]).arg(work.path("passwords")).args(["ward", SECRET]);
+    Running::start(&mut register).wait().success();
+    let broker = Mosquitto::start(&work, "password_file passwords");
+    let login = ["-u", "ward", "-P", SECRET];
+    broker.subscribe(&login);
+    let params = json!({
+        "url": format!("mqtt://127.0.0.1:{}", broker.port), "username": "ward",
+        "password_env": "BROKER_PASSWORD", "ends": true, "end_wait_s": 60, "timeout_s": 60,
+    });
+    write_graph(
+        &work,
+        PATIENT,
+        &[&format!("out: {{type: mqtt_sink, input: detect, params: {params}}}")],
+    );
+    let mut command = work.command(RUN);
+    command.env("BROKER_PASSWORD", SECRET).env("SALTUS_LOG", "trace");
+    assert_secret_is_kept(&work, &Running::start(&mut command).wait().success());
+    let (topic, mut ended) = broker.collect(2, &login).remove(1);
+    assert_eq!(topic, "saltus/events");
+    assert!(ended.as_object_mut().unwrap().remove("message_id").is_some());
+    assert_eq!(ended, work.events_of("out", "absence")[0]);
+}
