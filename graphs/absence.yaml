@@ -13,9 +13,10 @@ vars:
   channel_threshold: {help: Score above which a channel votes for a seizure, default: 0.7}
   share: {help: Share of the live channels that begins a seizure at once, default: 0.6}
   channels: {help: Channels to watch; every EEG channel if left out, default: null}
+  record: {help: Whether the signal is saved as recording.edf, default: true}
 nodes:
   eeg: {type: file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}}
-  record: {type: edf_sink, input: eeg, params: {path: recording.edf}}
+  record: {type: edf_sink, input: eeg, enabled: "${record}", params: {path: recording.edf}}
   detect:
     graph: parts/absence.yaml
     input: eeg

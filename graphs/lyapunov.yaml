@@ -15,8 +15,10 @@ vars:
   span: {help: Range that the net sees, default: null}
   seed: {help: Seeds the components and the nets, default: 0}
   calibration_s: {help: Length of signal that each ICA fit sees, default: 20}
+  record: {help: Whether the signal is saved as recording.edf, default: false}
 nodes:
   eeg: {type: file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}}
+  record: {type: edf_sink, input: eeg, enabled: "${record}", params: {path: recording.edf}}
   montage: {type: montage, input: eeg}
   ica:
     type: ica

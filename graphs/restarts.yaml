@@ -10,8 +10,10 @@ vars:
   hop_s:
     help: Time between spectra, up to 0.1 s; one sample if left out
     default: null
+  record: {help: Whether the signal is saved as recording.edf, default: false}
 nodes:
   eeg: {type: file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}}
+  record: {type: edf_sink, input: eeg, enabled: "${record}", params: {path: recording.edf}}
   montage: {type: montage, input: eeg, params: {channels: "${channels}"}}
   # 45 Hz takes in the harmonics and leaves out the mains.
   spectrogram:

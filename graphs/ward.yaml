@@ -13,6 +13,7 @@ vars:
   on_slip: {help: "After a slip without sync: realign, withhold or ignore", default: null}
   hold_s: {help: Delay that lets the samples of a slip found late be withdrawn, default: null}
   language: {help: "Language of the prompt: en or ru", default: en}
+  record: {help: Whether each patient's signal is saved, default: true}
 nodes:
   eeg: {type: file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}}
   split:
@@ -31,4 +32,4 @@ nodes:
     graph: parts/bed.yaml
     repeat: "${patients}"
     input: "split.patient_${n}"
-    params: {patient: "${n}", language: "${language}"}
+    params: {patient: "${n}", language: "${language}", record: "${record}"}

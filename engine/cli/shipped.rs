@@ -9,6 +9,9 @@ use saltus_engine::Problem;
 
 static GRAPHS: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/graphs");
 
+/// What a path begins with that leads to a shipped file.
+pub const PREFIX: &str = "saltus:";
+
 /// The names of the shipped graphs.
 pub fn names() -> impl Iterator<Item = &'static str> {
     GRAPHS.files().filter_map(|file| file.path().to_str()?.strip_suffix(".yaml"))
@@ -16,6 +19,85 @@ pub fn names() -> impl Iterator<Item = &'static str> {
 
 fn files(dir: &'static Dir<'_>) -> Vec<&'static File<'static>> {
     dir.files().chain(dir.dirs().flat_map(files)).collect()
+}
+
+/// A shipped graph, or a file that one uses.
+#[derive(Clone, Copy, PartialEq)]
+pub struct ShippedFile(&'static File<'static>);
+
+impl ShippedFile {
+    /// The whole graphs, and then the parts.
+    pub fn graphs() -> Vec<Self> {
+        files(&GRAPHS).into_iter().map(Self).filter(|file| !file.text().is_empty()).collect()
+    }
+
+    pub fn path(self) -> &'static str {
+        self.0.path().to_str().unwrap_or_default()
+    }
+
+    pub fn name(self) -> &'static str {
+        self.path().trim_end_matches(".yaml")
+    }
+
+    pub fn contents(self) -> &'static [u8] {
+        self.0.contents()
+    }
+
+    /// Empty unless it is a graph.
+    fn text(self) -> &'static str {
+        self.0.contents_utf8().filter(|_| self.path().ends_with(".yaml")).unwrap_or_default()
+    }
+
+    /// A graph's `help`, or the first sentence of the comment that a part begins with.
+    pub fn summary(self) -> &'static str {
+        let after = |prefix: &str| self.text().lines().find_map(|line| line.strip_prefix(prefix));
+        let summary = after("help: ").or_else(|| after("# ")).unwrap_or_default();
+        summary.split(". ").next().unwrap_or_default().trim_matches(['"', '.'])
+    }
+
+    /// Its text in pieces, each with the file that it names, if it is a path.
+    fn pieces(self) -> impl Iterator<Item = (&'static str, Option<Self>)> {
+        let ends_word = |c: char| c.is_whitespace() || ",\"'[]{}".contains(c);
+        self.text().split_inclusive('\n').flat_map(move |line| {
+            let is_comment = line.trim_start().starts_with('#');
+            line.split_inclusive(ends_word).flat_map(move |piece| {
+                let (word, end) = piece.split_at(piece.trim_end_matches(ends_word).len());
+                [(word, self.neighbour(word).filter(|_| !is_comment)), (end, None)]
+            })
+        })
+    }
+
+    fn neighbour(self, relative: &str) -> Option<Self> {
+        let (mut folder, mut rest) = (self.0.path().parent()?, relative);
+        while let Some(below) = rest.strip_prefix("../") {
+            folder = folder.parent()?;
+            rest = below;
+        }
+        GRAPHS.get_file(folder.join(rest)).map(Self)
+    }
+
+    /// Its text with `saltus:` paths, so that it can be saved anywhere.
+    pub fn portable_text(self) -> String {
+        let portable = |(text, file): (&str, Option<Self>)| match file {
+            Some(file) => format!("{PREFIX}{}", file.path()),
+            None => text.into(),
+        };
+        self.pieces().map(portable).collect()
+    }
+
+    /// This file, and all that it uses.
+    pub fn with_parts(self) -> Vec<Self> {
+        let (mut all, mut searched) = (vec![self], 0);
+        while let Some(file) = all.get(searched).copied() {
+            for used in file.pieces().filter_map(|(_, used)| used) {
+                if !all.contains(&used) {
+                    all.push(used);
+                }
+            }
+            searched += 1;
+        }
+        all
+    }
 }
 
 /// The folder in which the program keeps what it unpacks.

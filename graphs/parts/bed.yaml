@@ -1,20 +1,21 @@
 # One patient of a ward: recorder, absence detector and prompt. See docs/ward.md.
 version: 1
 vars:
-  patient: {help: "The patient's number, which names the file"}
+  patient: {help: "The patient's number or name, which also names the file"}
   language: {help: "Language of the prompt: en or ru", default: en}
   device: {help: The bed's sound device, default: null}
+  record: {help: Whether the signal is saved, default: true}
 inputs: [eeg]
 outputs: {events: detect, prompts: prompt}
 nodes:
-  detect: {graph: absence.yaml, input: eeg}
+  detect: {graph: absence.yaml, input: eeg, tags: {patient: "${patient}"}}
   prompt:
     type: audio_trigger
     input: detect
     params: {language: "${language}", device: "${device}"}
-  # Left unconnected, `events` would also take the shared file's annotations, which can be about
-  # any patient.
   record:
     type: edf_sink
+    enabled: "${record}"
+    tags: {patient: "${patient}"}
     input: {in: eeg, events: [detect, prompt]}
     params: {path: "patient-${patient}.edf"}

@@ -93,3 +93,76 @@ fn two_nodes_may_not_write_one_file() {
     );
     bench.run("out", "").wait().status(2).says("nodes `a` and `b` both write");
 }
+
+#[test]
+fn a_problem_shows_its_line_with_a_mark_whatever_the_line_ends() {
+    let here = Workspace::new();
+    let lines = ["version: 1", "nodes:", "  ээг: {type: gian}", ""];
+    for end in ["\n", "\r\n", "\r"] {
+        here.write("bad.yaml", lines.join(end));
+        let checked = here.saltus(["check", "bad.yaml"]).status(2);
+        checked.says("   3 |   ээг: {type: gian}\n     |               ^\n");
+    }
+    let padding = "x".repeat(5000);
+    here.write(
+        "bad.yaml",
+        format!("{{help: {padding}, nodes: {{a: {{type: gian}}}}, version: 1}}"),
+    );
+    let report = here.saltus(["check", "bad.yaml"]).status(2).stderr;
+    let [line, mark] = [2, 3].map(|number| report.lines().nth(number).unwrap());
+    assert!(line.len() < 200 && line.find("gian") == mark.find('^'), "{report}");
+}
+
+#[test]
+fn a_recording_in_the_wrong_place_is_answered_with_what_to_type() {
+    let here = Workspace::new();
+    here.write("child.edf", "0       X X X X");
+    here.write("night/a.edf", "");
+    for (words, meant) in [
+        (&["absence", "child.edf"][..], "saltus run absence --set input=child.edf"),
+        (&["child.edf"], "saltus run absence --set input=child.edf"),
+        (&["child.edf", "ward"], "saltus run ward --set input=child.edf"),
+        (&["absence", "my child.EDF"], "saltus run absence --set 'input=my child.EDF'"),
+        (&["absence", "input=child.edf"], "saltus run absence --set input=child.edf"),
+        (&["absence", "night"], "saltus batch absence night --out"),
+    ] {
+        here.saltus(["run"].iter().chain(words)).status(2).says(meant);
+    }
+    assert!(!here.path("out").exists());
+    here.write("graph.txt", "version: 1\nnodes: {eeg: {type: simulated_amplifier}}");
+    here.saltus(["check", "graph.txt"]).success();
+}
+
+#[test]
+fn an_unknown_var_is_answered_with_every_near_match() {
+    for wrong in ["threshold=0.5", "treshold=0.5"] {
+        let checked = Workspace::new().saltus(["check", "absence", "--set", wrong]).status(2);
+        let help = checked.stderr.lines().find(|line| line.contains("did you mean")).unwrap();
+        assert!(
+            help.contains("`gate_threshold`") && help.contains("`channel_threshold`"),
+            "{help}"
+        );
+    }
+}
+
+#[test]
+fn a_var_in_braces_or_brackets_is_told_to_be_quoted() {
+    let here = Workspace::new();
+    for value in ["${input}", "[a, ${input}]", "ночь/${input}.edf"] {
+        let node = format!("eeg: {{type: file_source, params: {{path: {value}}}}}");
+        here.write("bad.yaml", format!("version: 1\nnodes:\n  {node}\n"));
+        here.saltus(["check", "bad.yaml"]).status(2).says("quote a value with a var: \"${input}\"");
+    }
+}
+
+#[test]
+fn a_whole_graph_as_a_sub_graph_points_to_its_part() {
+    let bench = Bench::new(
+        "eeg: {type: simulated_amplifier}
+         detect: {graph: 'saltus:absence.yaml', input: eeg}
+         prompt: {type: audio_trigger, input: detect}",
+    );
+    let checked = bench.saltus(["check", "graph.yaml"]).status(2);
+    assert_eq!(checked.stderr.matches("error:").count(), 1, "{}", checked.stderr);
+    checked.says("is a whole graph").says("`graph: saltus:parts/absence.yaml`");
+}

@@ -17,6 +17,7 @@ impl Demo {
         say!("When Saltus finds it, a test command is spoken. The run ends by itself.");
         say!("Open the monitor's link in a browser to watch the EEG.\n");
         let graph = GraphOptions { graph: "saltus:demo.yaml".into(), ..GraphOptions::default() };
-        Run { graph, options: RunOptions { offers_monitor: true, ..self.options } }.run()
+        let options = RunOptions { offers_monitor: true, ..self.options };
+        Run { graph, options, start: None, stray: Vec::new() }.run()
     }
 }

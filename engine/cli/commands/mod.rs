@@ -4,6 +4,7 @@ mod batch;
 mod check;
 mod completions;
 mod demo;
+mod graph;
 mod inspect;
 mod nodes;
 mod plugin;
@@ -26,6 +27,8 @@ pub enum Command {
     BatchWorker(batch::BatchWorker),
     /// Check a graph without running it
     Check(check::Check),
+    /// List the shipped graphs, print one, or copy one to edit
+    Graph(graph::Graph),
     /// List the node types, or describe one
     Nodes(nodes::Nodes),
     /// Print the JSON Schema of graph files, for editors
@@ -53,6 +56,7 @@ impl Command {
             Self::Batch(command) => command.run(),
             Self::BatchWorker(command) => command.run(),
             Self::Check(command) => command.run(),
+            Self::Graph(command) => command.run(),
             Self::Nodes(command) => command.run(),
             Self::Schema(command) => command.run(),
             Self::Plugin(command) => command.run(),

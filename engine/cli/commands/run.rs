@@ -1,15 +1,16 @@
 //! `saltus run`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use saltus_engine::{Graph, Problem, Speed};
 use saltus_monitor::Monitor;
 use saltus_sdk::Time;
 
 use crate::failure::{Failure, Outcome};
-use crate::options::GraphOptions;
+use crate::options::{GraphOptions, is_recording, shell_word};
 use crate::{console, ending, summary};
 
+const START_PARAM: &str = "file_source.start_s";
 const TOKEN_VARIABLE: &str = "SALTUS_MONITOR_TOKEN";
 
 #[derive(clap::Args)]
@@ -18,6 +19,14 @@ pub struct Run {
     pub graph: GraphOptions,
     #[command(flatten)]
     pub options: RunOptions,
+    /// Begin this far into the recording; times then count from there
+    ///
+    /// It is short for --set file_source.start_s=SECONDS.
+    #[arg(long, value_name = "SECONDS")]
+    pub start: Option<f64>,
+    /// Taken only to say what to type instead.
+    #[arg(hide = true)]
+    pub stray: Vec<String>,
 }
 
 #[derive(clap::Args)]
@@ -100,10 +109,43 @@ impl Run {
         candidates.find(|folder| !folder.exists()).unwrap_or_default()
     }
 
+    /// The command that was probably meant by one with words after the graph.
+    fn meant_command(&self) -> String {
+        let first = self.graph.graph.to_string_lossy();
+        let mut words: Vec<_> =
+            [&*first].into_iter().chain(self.stray.iter().map(|w| &**w)).collect();
+        if is_recording(&self.graph.graph) {
+            let graph =
+                words.iter().position(|word| !is_recording(word.as_ref()) && !word.contains('='));
+            let graph = graph.map_or("absence", |position| words.remove(position));
+            words.insert(0, graph);
+        }
+        let is_var = |word: &&str| word.contains('=') && !Path::new(word).exists();
+        let (vars, files): (Vec<&str>, _) = words[1..].iter().copied().partition(is_var);
+        let (command, inputs) = match files[..] {
+            [] => ("run", String::new()),
+            [file] if !Path::new(file).is_dir() => {
+                ("run", format!(" --set {}", shell_word(&format!("input={file}"))))
+            }
+            _ => {
+                let files: Vec<_> = files.iter().map(|file| shell_word(file)).collect();
+                ("batch", format!(" {} --out results", files.join(" ")))
+            }
+        };
+        let vars: String = vars.iter().map(|var| format!(" --set {}", shell_word(var))).collect();
+        format!("saltus {command} {}{inputs}{vars}", shell_word(words[0]))
+    }
+
     pub fn run(self) -> Outcome {
         console::detach();
+        if let Some(word) = self.stray.first() {
+            let problem =
+                Problem::new(format!("`run` takes only a graph, but `{word}` follows it"));
+            return Err(problem.help(format!("type: {}", self.meant_command())).into());
+        }
         let out_dir = self.options.out.clone().unwrap_or_else(|| self.new_out_dir());
         let (mut settings, _shipped) = self.graph.settings(&out_dir)?;
+        settings.vars.extend(self.start.map(|start| (START_PARAM.into(), start.to_string())));
         settings.speed = self.options.speed.unwrap_or_default();
         settings.duration = self.options.duration.map(Time::from_seconds);
         settings.threads = self.options.threads.map(usize::from);

@@ -103,8 +103,14 @@ fn node(types: &[&NodeInfo]) -> Value {
             "description": "The type's parameters, or the sub-graph's vars.",
             "type": ["object", "null"],
         },
+        "tags": {
+            "description": "Fields, such as `patient`, for every stream and event made from here on.",
+            "type": ["object", "null"],
+            "additionalProperties": {"type": ["string", "number", "boolean", "null"]},
+        },
     });
     let settings = [
+        setting::<bool>("enabled", "With `false`, the node or sub-graph is left out."),
         setting::<u32>("repeat", "A number of copies; `${n}` is each one's number.").max(20_000),
         setting::<bool>("isolate", "Runs the node in a child process."),
         setting::<f64>("timeout_s", "How long one call may take.").min(0.1).max(86_400),

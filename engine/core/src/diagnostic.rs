@@ -4,12 +4,22 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use saltus_sdk::closest;
+
 /// A text that values come from: a graph file, or one `--set`.
-#[derive(Debug, PartialEq, Eq)]
+#[derive(PartialEq, Eq)]
 pub(crate) struct Origin {
     pub name: String,
     /// What its relative paths start from.
     pub dir: PathBuf,
+    /// A file's text, as it was when it was read.
+    text: String,
+}
+
+impl fmt::Debug for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.name.fmt(f)
+    }
 }
 
 /// Where something was written.
@@ -23,8 +33,35 @@ pub struct Place {
 
 impl Place {
     pub(crate) fn whole(name: impl Into<String>, dir: impl Into<PathBuf>) -> Self {
-        let origin = Arc::new(Origin { name: name.into(), dir: dir.into() });
+        Self::file(name, dir, "")
+    }
+
+    pub(crate) fn file(name: impl Into<String>, dir: impl Into<PathBuf>, text: &str) -> Self {
+        let text = text.replace("\r\n", "\n");
+        let origin = Arc::new(Origin { name: name.into(), dir: dir.into(), text });
         Self { origin, line: 0, column: 0 }
+    }
+
+    /// The text of its line, if it is in a file.
+    pub(crate) fn source_line(&self) -> Option<&str> {
+        let line = self.origin.text.split(['\n', '\r']).nth(self.line.checked_sub(1)? as usize)?;
+        (!line.trim().is_empty()).then_some(line)
+    }
+
+    /// Its line, or of a long one the part around it, with a mark under its column.
+    fn excerpt(&self) -> Option<String> {
+        const WIDTH: usize = 120;
+        let line = self.source_line()?;
+        let (length, column) = (line.chars().count(), self.column.saturating_sub(1) as usize);
+        let skipped = column.saturating_sub(WIDTH / 2).min(length.saturating_sub(WIDTH));
+        let printable = |c: char| if c.is_control() { ' ' } else { c };
+        let shown: String = line.chars().skip(skipped).take(WIDTH).map(printable).collect();
+        let before = if skipped > 0 { "..." } else { "" };
+        let after = if skipped + WIDTH < length { "..." } else { "" };
+        let number = format!("{:>4}", self.line);
+        let margin = " ".repeat(number.len());
+        let indent = " ".repeat(before.len() + column.min(length) - skipped);
+        Some(format!("{number} | {before}{shown}{after}\n{margin} | {indent}^"))
     }
 }
 
@@ -64,13 +101,24 @@ impl Problem {
         Self { help: Some(help.into()), ..self }
     }
 
-    /// Advises the likeliest of the known names, or else lists them.
+    /// Advises the known names that may be meant, or else lists them all.
     pub fn suggest<'a>(self, wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let known: Vec<_> = known.into_iter().collect();
-        match saltus_sdk::closest(wrong, known.iter().copied()) {
-            Some(meant) => self.help(format!("did you mean `{meant}`?")),
-            None if known.is_empty() => self.help("there are none to choose from"),
-            None => self.help(format!("choose from: {}", known.join(", "))),
+        let likeliest = closest(wrong, known.iter().copied());
+        // `threshold` is as near to `channel_threshold` as to `gate_threshold`.
+        let has_the_word = |name: &&str| {
+            Some(*name) != likeliest
+                && name.contains('_')
+                && closest(wrong, name.split('_')).is_some()
+        };
+        let others = known.iter().copied().filter(has_the_word);
+        match &likeliest.into_iter().chain(others).collect::<Vec<_>>()[..] {
+            [] if known.is_empty() => self.help("there are none to choose from"),
+            [] => self.help(format!("choose from: {}", known.join(", "))),
+            [only] => self.help(format!("did you mean `{only}`?")),
+            [first @ .., last] => {
+                self.help(format!("did you mean `{}` or `{last}`?", first.join("`, `")))
+            }
         }
     }
 }
@@ -79,6 +127,8 @@ impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "error: {}", self.message)?;
         self.place.iter().try_for_each(|place| write!(f, "\n  --> {place}"))?;
+        let excerpt = self.place.as_ref().and_then(Place::excerpt);
+        excerpt.iter().try_for_each(|excerpt| write!(f, "\n{excerpt}"))?;
         self.help.iter().try_for_each(|help| write!(f, "\n  help: {help}"))
     }
 }

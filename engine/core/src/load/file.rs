@@ -47,6 +47,14 @@ impl<'a> Files<'a> {
         }
     }
 
+    /// What a message calls a file.
+    pub fn name_of(&self, path: &Path) -> String {
+        match self.shipped.and_then(|shipped| path.strip_prefix(shipped).ok()) {
+            Some(name) => format!("{SHIPPED_PREFIX}{}", name.display()),
+            None => path.display().to_string(),
+        }
+    }
+
     /// The graph in a file. `user` is where it is named as a sub-graph.
     pub fn graph(
         &mut self,
@@ -62,10 +70,7 @@ impl<'a> Files<'a> {
     }
 
     fn read(&mut self, path: &Path, user: Option<&Place>, problems: &mut Problems) -> Option<Yaml> {
-        let name = match self.shipped.and_then(|shipped| path.strip_prefix(shipped).ok()) {
-            Some(name) => format!("{SHIPPED_PREFIX}{}", name.display()),
-            None => path.display().to_string(),
-        };
+        let name = self.name_of(path);
         let text = read_limited(path).and_then(|bytes| {
             self.hashes.push(hash::of_bytes(&bytes));
             Ok(yaml::decode(&bytes)?)
@@ -74,8 +79,9 @@ impl<'a> Files<'a> {
             let problem = Problem::new(format!("cannot read the graph {name}: {cause}"));
             problems.push(Problem { place: user.cloned(), ..problem });
         });
-        let whole = Place::whole(name, path.parent().unwrap_or(Path::new("")));
-        let graph = Yaml::parse(&text.ok()?, &whole, problems)?;
+        let text = text.ok()?;
+        let whole = Place::file(name, path.parent().unwrap_or(Path::new("")), &text);
+        let graph = Yaml::parse(&text, &whole, problems)?;
         graph.expect_keys(
             "a graph",
             &["version", "help", "vars", "inputs", "outputs", "nodes"],

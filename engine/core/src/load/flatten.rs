@@ -6,14 +6,25 @@ use saltus_sdk::{Param, ParamInfo};
 use serde_json::{Map, Value};
 
 use super::file::{Files, resolve};
+use super::overrides::set_param;
 use super::scope::{Named, Resolver, Scope};
 use super::vars::Vars;
 use super::yaml::{Entry, Shape, Yaml};
 use super::{FlatGraph, FlatInput, FlatNode, MAX_DEPTH, MAX_NODES, Supervision};
 use crate::{Place, Problem, Problems};
 
-const NODE_KEYS: &[&str] =
-    &["type", "graph", "input", "params", "repeat", "tags", "isolate", "timeout_s", "max_restarts"];
+const NODE_KEYS: &[&str] = &[
+    "type",
+    "graph",
+    "input",
+    "params",
+    "enabled",
+    "repeat",
+    "tags",
+    "isolate",
+    "timeout_s",
+    "max_restarts",
+];
 
 /// Tags become fields of events, and the engine gives these fields a meaning.
 const RESERVED_TAGS: &[&str] = &["alarm", "seizure", "patients", "text", "status", "cause"];
@@ -56,25 +67,36 @@ pub(crate) fn flatten(
     problems: &mut Problems,
 ) -> FlatGraph {
     let value = |(name, text): &(String, String)| {
-        let place = Place::whole(format!("--set {name}"), "");
-        (name.clone(), place.clone(), Some(Yaml::scalar(text.as_str(), &place)))
+        let value = Yaml::from_set(name, text);
+        (name.clone(), value.place.clone(), Some(value))
     };
     let (scopes, nodes, open, count) = Default::default();
     let mut unfolding =
         Unfolding { files: Files::new(shipped), problems, scopes, nodes, open, count };
-    let main =
-        unfolding.graph(path, Use { values: set.iter().map(value).collect(), ..Use::default() });
+    let graph = unfolding.files.graph(path, None, unfolding.problems);
+    let declared = graph.as_ref().and_then(|graph| graph.get("vars"));
+    let is_var =
+        |name: &str| !name.contains('.') || declared.is_some_and(|d| d.get(name).is_some());
+    let (values, overrides): (Vec<&(String, String)>, _) =
+        set.iter().partition(|(name, _)| is_var(name));
+    let values = values.into_iter().map(value).collect();
+    let main = unfolding.graph(path, Use { values, ..Use::default() });
     let Unfolding { files, problems, scopes, nodes, .. } = unfolding;
-    let mut resolver = Resolver { scopes: &scopes, problems };
+    let mut resolver = Resolver { scopes: &scopes, problems, left_out: None };
     let wired = nodes.into_iter().map(|(node, scope, wiring)| {
         let input = |Wiring { port, place, references }| {
-            let sources = references.and_then(|found: Yaml| resolver.all(scope, found.items(), 0));
+            let sources = references.and_then(|found: Yaml| resolver.input(scope, found.items()));
             FlatInput { port, place, sources }
         };
         FlatNode { inputs: wiring.into_iter().map(input).collect(), ..node }
     });
-    let vars = main.map(|(_, vars)| vars.to_json()).unwrap_or_default();
-    FlatGraph { nodes: wired.collect(), vars, files: files.paths(), hash: files.hash() }
+    let mut nodes: Vec<_> = wired.collect();
+    let mut vars = main.map(|(_, vars)| vars.to_json()).unwrap_or_default();
+    for (name, text) in overrides.into_iter().filter(|_| graph.is_some()) {
+        set_param(&mut nodes, name, text, problems);
+        vars.insert(name.clone(), text.as_str().into());
+    }
+    FlatGraph { nodes, vars, files: files.paths(), hash: files.hash() }
 }
 
 impl Unfolding<'_> {
@@ -93,6 +115,10 @@ impl Unfolding<'_> {
             }
         }
         let graph = self.files.graph(path, user, self.problems)?;
+        if let (None, Some(wiring)) = (graph.get("inputs"), usage.wiring.first()) {
+            self.problems.push(self.whole_graph_as_part(path, &wiring.place));
+            return None;
+        }
         let declared = graph.section("vars", self.problems);
         let vars = Vars::settle(declared, &usage.values, user, self.problems);
         let scope = self.scopes.len();
@@ -110,6 +136,17 @@ impl Unfolding<'_> {
         Some((scope, vars))
     }
 
+    fn whole_graph_as_part(&self, path: &Path, input: &Place) -> Problem {
+        let name = self.files.name_of(path);
+        let message = format!("{name} is a whole graph with no `inputs`, so it takes no `input`");
+        let part = path.with_file_name("parts").join(path.file_name().unwrap_or_default());
+        Problem::at(input, message).help(if part.is_file() {
+            format!("use its part, which does: `graph: {}`", self.files.name_of(&part))
+        } else {
+            "a sub-graph declares `inputs: [NAME]`; `saltus graph` lists the shipped parts".into()
+        })
+    }
+
     /// Binds a sub-graph's declared inputs to what its user connects.
     fn inputs(&mut self, graph: &Yaml, usage: &Use) -> Vec<(String, Named)> {
         let declared: Vec<String> = match graph.get("inputs") {
@@ -120,7 +157,7 @@ impl Unfolding<'_> {
         };
         let port_of = |wiring: &Wiring| wiring.port.clone().or(declared.first().cloned());
         for wiring in &usage.wiring {
-            let port = port_of(wiring).unwrap_or_default();
+            let port = port_of(wiring).unwrap_or_else(|| "in".into());
             if !declared.contains(&port) {
                 let problem =
                     Problem::at(&wiring.place, format!("the sub-graph has no input `{port}`"));
@@ -238,6 +275,9 @@ impl Unfolding<'_> {
         if self.count > MAX_NODES {
             self.problems.push(Problem::new(format!("the graph has more than {MAX_NODES} nodes")));
             return None;
+        }
+        if self.setting::<bool>(node, "enabled", (0.0, 1.0), vars) == Some(false) {
+            return Some(Named::LeftOut);
         }
         let (id, outer) = (format!("{}{id}", usage.prefix), usage.supervision);
         let supervision = Supervision {

@@ -2,6 +2,7 @@
 
 mod file;
 mod flatten;
+mod overrides;
 mod scope;
 mod vars;
 mod yaml;

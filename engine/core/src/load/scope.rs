@@ -2,7 +2,7 @@
 
 use super::yaml::Yaml;
 use super::{MAX_DEPTH, Source};
-use crate::{Problem, Problems};
+use crate::{Place, Problem, Problems};
 
 /// What a name in one graph stands for.
 pub(super) enum Named {
@@ -14,6 +14,8 @@ pub(super) enum Named {
     Copies(Vec<String>),
     /// An input of this sub-graph: references in the scope with that index.
     Input(usize, Vec<Yaml>),
+    /// A node or a sub-graph with `enabled: false`.
+    LeftOut,
     /// Something whose fault has been reported.
     Broken,
 }
@@ -28,11 +30,27 @@ pub(super) struct Scope {
 pub(super) struct Resolver<'a> {
     pub scopes: &'a [Scope],
     pub problems: &'a mut Problems,
+    /// The last name that was passed over because it is left out.
+    pub left_out: Option<(String, Place)>,
 }
 
 impl Resolver<'_> {
+    /// The streams of one input of a node. What is left out is passed over, unless nothing remains.
+    pub fn input(&mut self, scope: usize, references: &[Yaml]) -> Option<Vec<Source>> {
+        let found = self.all(scope, references, 0);
+        let left_out = self.left_out.take();
+        let Some((name, place)) = left_out.filter(|_| found.as_ref().is_some_and(Vec::is_empty))
+        else {
+            return found;
+        };
+        let message = format!("`{name}` has `enabled: false`, so it cannot be an input");
+        self.problems
+            .push(Problem::at(&place, message).help("give what it feeds the same `enabled`"));
+        None
+    }
+
     /// The ports that references in a scope lead to; `None` if one of them leads nowhere.
-    pub fn all(&mut self, scope: usize, references: &[Yaml], depth: usize) -> Option<Vec<Source>> {
+    fn all(&mut self, scope: usize, references: &[Yaml], depth: usize) -> Option<Vec<Source>> {
         let mut found = Some(Vec::new());
         for reference in references {
             let Some(text) = reference.text() else {
@@ -68,6 +86,10 @@ impl Resolver<'_> {
             None => Problem::at(place, format!("unknown node `{name}`"))
                 .suggest(name, names.iter().map(|named| named.0.as_str())),
             Some(Named::Broken) => return None,
+            Some(Named::LeftOut) => {
+                self.left_out = Some((name.into(), place.clone()));
+                return Some(Vec::new());
+            }
             Some(Named::Node(id)) => {
                 let (node, port, place) = (id.clone(), port.map(String::from), place.clone());
                 return Some(vec![Source { node, port, place }]);
@@ -86,6 +108,10 @@ impl Resolver<'_> {
                 let outputs = &scopes[*inner].outputs;
                 match outputs.iter().find(|output| port.is_none_or(|port| output.0 == port)) {
                     Some((_, output)) => return self.all(*inner, output.items(), depth + 1),
+                    None if outputs.is_empty() => {
+                        Problem::at(place, format!("sub-graph `{name}` has no outputs"))
+                            .help("list them in its file, as `outputs: {NAME: NODE}`")
+                    }
                     None => {
                         let port = port.unwrap_or_default();
                         Problem::at(place, format!("sub-graph `{name}` has no output `{port}`"))

@@ -37,6 +37,11 @@ impl Yaml {
         Self { place: place.clone(), shape: Shape::Scalar(value.into()) }
     }
 
+    /// The value of `--set name=text`.
+    pub fn from_set(name: &str, text: &str) -> Self {
+        Self::scalar(text, &Place::whole(format!("--set {name}"), ""))
+    }
+
     /// Parses `text`, which comes from `whole`. Duplicate keys are reported and left out.
     pub fn parse(text: &str, whole: &Place, problems: &mut Problems) -> Option<Self> {
         let options = serde_saphyr::options! {
@@ -55,7 +60,10 @@ impl Yaml {
                 let cause = error.render_with_formatter(&serde_saphyr::UserMessageFormatter);
                 let cause = cause.split(" at line ").next().unwrap_or_default();
                 let place = Place { line, column, ..whole.clone() };
-                problems.push(Problem::at(&place, format!("the YAML cannot be read: {cause}")));
+                let problem = Problem::at(&place, format!("the YAML cannot be read: {cause}"));
+                let quote =
+                    |var| format!("inside {{ }} or [ ], quote a value with a var: \"{var}\"");
+                problems.push(Problem { help: unquoted_var_at(&place).map(quote), ..problem });
                 None
             }
         }
@@ -120,6 +128,13 @@ impl Yaml {
             Shape::Map(entries) => entries.iter().map(|e| (&e.key, e.value.to_json())).collect(),
         }
     }
+}
+
+/// The `${name}` whose brace the parser has stumbled on at `place`, if it has.
+fn unquoted_var_at(place: &Place) -> Option<&str> {
+    let line = place.source_line()?;
+    let (dollar, _) = line.char_indices().nth(place.column.checked_sub(2)? as usize)?;
+    line[dollar..].split_inclusive('}').next().filter(|var| var.starts_with("${"))
 }
 
 /// Decodes a file as an editor on any system saves it.

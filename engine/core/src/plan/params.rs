@@ -131,13 +131,22 @@ fn hash_file(path: &Path) -> Result<String, String> {
     }
 }
 
-/// `--set` gives only text, so `[a, b]` becomes a list where the parameter takes one.
+/// `--set` gives only text, so `[a, b]` or `a,b` becomes a list where the parameter takes one.
 fn as_declared(given: Yaml, param: &ParamInfo, problems: &mut Problems) -> Option<Yaml> {
     match (&given.shape, &param.kind) {
         (Shape::Scalar(Value::String(text)), ParamKind::List(_))
             if given.place.line == 0 && text.starts_with('[') =>
         {
             Yaml::parse(text, &given.place, problems)
+        }
+        // A file's name may well have a comma.
+        (Shape::Scalar(Value::String(text)), ParamKind::List(item))
+            if given.place.line == 0
+                && text.contains(',')
+                && !matches!(**item, ParamKind::InputFile | ParamKind::OutputFile) =>
+        {
+            let items = text.split(',').map(|item| Yaml::scalar(item.trim(), &given.place));
+            Some(Yaml { shape: Shape::List(items.collect()), place: given.place.clone() })
         }
         _ => Some(given),
     }
