@@ -15,6 +15,7 @@ pub static BUILT_IN: &[&Header] = &[
     &saltus_ica::PLUGIN,
     &saltus_inference::PLUGIN,
     &saltus_lyapunov::PLUGIN,
+    &saltus_markers::PLUGIN,
     &saltus_measures::PLUGIN,
     &saltus_outputs::PLUGIN,
     &saltus_signal::PLUGIN,

@@ -29,6 +29,7 @@ static PLUGINS: &[&Header] = &[
     &saltus_ica::PLUGIN,
     &saltus_inference::PLUGIN,
     &saltus_lyapunov::PLUGIN,
+    &saltus_markers::PLUGIN,
     &saltus_measures::PLUGIN,
     &saltus_outputs::PLUGIN,
     &saltus_signal::PLUGIN,

@@ -8,6 +8,7 @@ params! {
     pub struct Params {
         /// A text for each input, which is put before the names of its channels or measures to
         /// tell them from the others'.
+        #[param(example = ["raw_", "clean_"])]
         prefixes: Vec<String>,
         /// Whether the inputs are meant to come from different patients.
         #[param(default = false)]

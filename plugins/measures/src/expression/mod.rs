@@ -16,7 +16,7 @@ params! {
         /// is that measure in each channel, `alpha[O1]` in one channel, and `in2.alpha` in the
         /// second input. A signal's samples are `value`. It may use `+ - * / ^`, comparisons,
         /// `and`, `or`, `abs`, `sqrt`, `exp`, `ln`, `log10`, `min` and `max`.
-        #[param(example = "abs(value)", tunable)]
+        #[param(example = "abs(in1.value)", tunable)]
         formula: Value,
         /// The unit of the results. A formula that only names a measure keeps that measure's.
         #[param(default = "")]
