@@ -1,12 +1,13 @@
 //! A run from its graph file to its end.
 
+use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use saltus_results::names;
 
-use crate::plan::{attempt, make_folders};
+use crate::plan::attempt;
 use crate::plugins::Host;
 use crate::reload::{Reloader, Sources};
 use crate::runtime::node::Created;
@@ -72,9 +73,11 @@ impl Graph {
             return Err(Problem::new(text).into());
         }
         let stats_path = settings.out_dir.join(names::STATS);
-        make_folders(plan.nodes.iter().flat_map(|node| &node.writes).chain([&stats_path]))?;
-        let stats_writer =
-            StatsWriter::claim(&stats_path).map_err(|error| cannot_write(&stats_path, &error))?;
+        let files = plan.nodes.iter().flat_map(|node| &node.writes);
+        plan.folder.make_folders_for(files.chain([&stats_path]))?;
+        // This also claims the folder against another run that starts at the same moment.
+        let claimed = File::create_new(&stats_path).and_then(|_| plan.folder.open());
+        claimed.map_err(|error| cannot_write(&stats_path, &error))?;
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let workers = settings.threads.unwrap_or_else(cores).clamp(1, plan.nodes.len());
         runtime.scheduler.add_workers(workers).map_err(no_thread)?;
@@ -85,7 +88,7 @@ impl Graph {
         let (handle, watchdog) = (Handle(runtime.clone()), Watchdog::new(&context.clock));
         let reloader = sources.map(|sources| Reloader::spawn(sources, runtime.clone()));
         let supervisor = std::thread::Builder::new().name("watchdog".into()).spawn(move || {
-            let stats = supervise(&runtime, watchdog, stats_writer);
+            let stats = supervise(&runtime, watchdog);
             drop(reloader);
             stats
         });
@@ -94,8 +97,8 @@ impl Graph {
     }
 }
 
-fn supervise(runtime: &Runtime, watchdog: Watchdog, mut stats_writer: StatsWriter) -> Stats {
-    let context = &runtime.context;
+fn supervise(runtime: &Runtime, watchdog: Watchdog) -> Stats {
+    let (context, mut stats_writer) = (&runtime.context, StatsWriter::default());
     stats_writer.write_if_due(runtime);
     watchdog.run(&runtime.scheduler, context, || stats_writer.write_if_due(runtime));
     runtime.scheduler.close();

@@ -12,7 +12,7 @@ use serde_json::Map;
 use super::kinds::Meanings;
 use super::params::ParamChecker;
 use super::wiring::{Upstream, agreed_tags, input_of};
-use super::{Lineage, Plan, PlannedNode, Settings, Speed, order::order, trial};
+use super::{Lineage, Plan, PlannedNode, RunFolder, Settings, Speed, order::order, trial};
 use crate::load::{FlatNode, Supervision, flatten};
 use crate::plugins::Host;
 use crate::{Library, Place, Problem, Problems, Registry};
@@ -20,6 +20,7 @@ use crate::{Library, Place, Problem, Problems, Registry};
 /// What is running already, when a graph is planned for a reload.
 pub(crate) struct Running<'a> {
     pub run: &'a Run,
+    pub folder: Arc<RunFolder>,
     pub nodes: HashMap<String, Arc<PlannedNode>>,
     /// Nodes that have failed for good, which any good save creates anew.
     pub failed: HashSet<String>,
@@ -53,8 +54,11 @@ pub(crate) fn attempt(
     let has_journal = |info: &NodeInfo| info.inputs.iter().any(|port| port.journal);
     let last: Vec<_> = infos().map(|info| info.is_some_and(has_journal)).collect();
     let order = order(&graph.nodes, &last, &mut problems);
+    let folder =
+        running.map_or_else(|| RunFolder::new(&settings.out_dir).into(), |r| r.folder.clone());
     let mut builder = Builder {
         run: &run,
+        folder: &folder,
         running,
         params: ParamChecker { settings, files: HashMap::new() },
         upstream: Upstream::default(),
@@ -83,7 +87,7 @@ pub(crate) fn attempt(
     }
     let files = graph.files.into_iter().chain(params.files.into_keys()).collect();
     let outcome = problems.or(hosts);
-    let plan = || Plan::new(nodes, positions, run, graph.vars, graph.hash);
+    let plan = || Plan::new(nodes, positions, run, graph.vars, graph.hash, folder);
     Attempt { outcome: outcome.map(|hosts| (plan(), hosts)), files }
 }
 
@@ -121,6 +125,7 @@ fn run_facts<'a>(settings: &Settings, infos: impl Iterator<Item = &'a NodeInfo>)
 
 struct Builder<'a> {
     run: &'a Run,
+    folder: &'a Arc<RunFolder>,
     running: Option<&'a Running<'a>>,
     params: ParamChecker<'a>,
     upstream: Upstream<'a>,
@@ -158,6 +163,7 @@ impl Builder<'_> {
             own_tags: flat.tags.clone(),
             meanings: Meanings::default(),
             all_patients: Arc::default(),
+            folder: self.folder.clone(),
         };
         match self.instantiate(&node) {
             Ok((host, reply)) => {
@@ -222,10 +228,7 @@ impl Builder<'_> {
             let message = format!("nodes `{other}` and `{id}` both write {shown}");
             self.problems
                 .push(Problem::at(&node.place, message).help("give one of them another path"));
-        } else if !self.run.checking
-            && !is_own
-            && path.symlink_metadata().is_ok_and(|_| path.is_file())
-        {
+        } else if !self.run.checking && !is_own && self.folder.locate(path).is_file() {
             let problem =
                 Problem::new(format!("{shown} exists, and a run never overwrites results"));
             self.problems.push(problem.help("choose another folder with --out"));

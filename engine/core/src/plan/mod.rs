@@ -2,6 +2,7 @@
 
 mod build;
 mod facts;
+mod folder;
 mod kinds;
 mod lineage;
 mod node;
@@ -15,6 +16,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub(crate) use build::{Running, attempt};
+pub(crate) use folder::RunFolder;
 pub(crate) use kinds::ENGINE_KINDS;
 pub use lineage::Lineage;
 pub(crate) use lineage::{PATIENT, tags_agree};
@@ -23,7 +25,7 @@ pub(crate) use order::sort;
 use saltus_sdk::{Run, Spec, Time};
 use serde_json::{Map, Value};
 
-use crate::{Clock, Problem};
+use crate::Clock;
 
 /// How fast signal time passes.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -102,6 +104,7 @@ pub struct Plan {
     pub patients: Arc<[Value]>,
     /// What the user should know, each after the id of its node.
     pub warnings: Vec<(String, String)>,
+    pub(crate) folder: Arc<RunFolder>,
     positions: HashMap<String, usize>,
     recorded: HashSet<String>,
 }
@@ -113,11 +116,13 @@ impl Plan {
         run: Run,
         vars: Map<String, Value>,
         hash: String,
+        folder: Arc<RunFolder>,
     ) -> Self {
         let patients = facts::settle(&mut nodes, &positions);
         let nodes = nodes.into_iter().map(Arc::new).collect();
         let (warnings, recorded) = (Vec::new(), HashSet::new());
-        let mut plan = Self { nodes, run, vars, hash, patients, warnings, positions, recorded };
+        let mut plan =
+            Self { nodes, run, vars, hash, patients, warnings, folder, positions, recorded };
         plan.find_recorded();
         plan.warnings = facts::warnings(&plan);
         plan
@@ -177,14 +182,4 @@ impl Plan {
         }
         found
     }
-}
-
-/// Makes the folders of files that nodes are about to write.
-pub(crate) fn make_folders<'a>(files: impl Iterator<Item = &'a PathBuf>) -> Result<(), Problem> {
-    let mut folders = files.filter_map(|file| file.parent());
-    folders.try_for_each(|folder| {
-        let refused =
-            |error| Problem::new(format!("cannot make the folder {}: {error}", folder.display()));
-        std::fs::create_dir_all(folder).map_err(refused)
-    })
 }

@@ -1,15 +1,16 @@
 //! A node as the plan has settled it.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use saltus_results::{is_same_patient, released};
 use saltus_sdk::abi::{Reply, Request};
-use saltus_sdk::{EventKind, NodeInfo, Purpose, Result, Spec};
+use saltus_sdk::{EventKind, NodeInfo, ParamKind, Purpose, Result, Spec};
 use serde_json::{Map, Value};
 
+use super::RunFolder;
 use super::kinds::Meanings;
 use super::lineage::{Lineage, PATIENT};
 use crate::Library;
@@ -103,6 +104,7 @@ pub struct PlannedNode {
     pub(crate) meanings: Meanings,
     /// Every patient of the graph.
     pub(crate) all_patients: Arc<[Value]>,
+    pub(crate) folder: Arc<RunFolder>,
 }
 
 impl PlannedNode {
@@ -146,7 +148,27 @@ impl PlannedNode {
     }
 
     pub(crate) fn create(&self) -> Result<(Host, Reply)> {
-        Host::create(&self.library, &self.request, self.is_isolated().then(|| self.timeout()))
+        let request = self.located_request();
+        Host::create(&self.library, &request, self.is_isolated().then(|| self.timeout()))
+    }
+
+    /// The request, with the files to write where the run's folder is now.
+    fn located_request(&self) -> Request {
+        let mut request = self.request.clone();
+        request.run.out_dir = self.folder.locate(&request.run.out_dir);
+        let files = self.info.params.iter().filter(|p| *p.kind.item() == ParamKind::OutputFile);
+        for param in files {
+            let paths = match request.params.get_mut(&param.name) {
+                Some(Value::Array(items)) => items.as_mut_slice(),
+                single => single.map(std::slice::from_mut).unwrap_or_default(),
+            };
+            for path in paths {
+                if let Some(planned) = path.as_str() {
+                    *path = self.folder.locate(Path::new(planned)).to_string_lossy().into();
+                }
+            }
+        }
+        request
     }
 
     /// Whether a running instance of `other` can stand for this node as it is.

@@ -35,6 +35,7 @@ impl<'a> Snapshot<'a> {
     fn of(runtime: &'a Runtime) -> Self {
         let mut running = Running {
             run: &runtime.context.run,
+            folder: runtime.context.plan().folder.clone(),
             nodes: HashMap::new(),
             failed: HashSet::new(),
             finished: HashSet::new(),

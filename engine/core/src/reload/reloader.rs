@@ -13,7 +13,6 @@ use super::device_trial::DeviceTrial;
 use super::event::{self, Reload};
 use super::watch::{POLL, Stamps, Watcher};
 use crate::clock::Moment;
-use crate::plan::make_folders;
 use crate::plugins::Host;
 use crate::runtime::events::Origin;
 use crate::runtime::scheduler::Task;
@@ -117,7 +116,11 @@ impl Reloader {
 
     fn step(&mut self, save: Save) -> Save {
         let now = self.runtime.context.clock.now();
+        let was_swapping = !self.swapping.is_empty();
         self.swapping.retain(|task| task.node().swap.is_pending());
+        if was_swapping && self.swapping.is_empty() {
+            self.runtime.set_patience(&[&self.runtime.context.plan()]);
+        }
         self.free_leftovers();
         if let Save::Swapping { deadline } = save {
             if !self.swapping.is_empty() && now < deadline {
@@ -226,11 +229,8 @@ impl Reloader {
     fn install(&mut self, candidate: Candidate) -> Save {
         let runtime = self.runtime.clone();
         let (context, old_plan) = (&runtime.context, runtime.context.plan());
-        // A folder that has been renamed is not made again for a file that is being written.
-        let is_new_file =
-            |path: &&PathBuf| !old_plan.nodes.iter().any(|old| old.writes.contains(path));
-        let files = candidate.changed().flat_map(|node| &node.writes).filter(is_new_file);
-        if let Err(problem) = make_folders(files) {
+        let files = candidate.changed().flat_map(|node| &node.writes);
+        if let Err(problem) = old_plan.folder.make_folders_for(files) {
             return self.refuse(&problem.message);
         }
         let (Some(file), Some(_hold)) = (self.changed_file.take(), context.shutdown.hold()) else {

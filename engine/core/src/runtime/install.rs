@@ -6,7 +6,6 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 use crossbeam_channel::Sender;
 use saltus_sdk::{Pace, Time};
@@ -17,10 +16,6 @@ use super::scheduler::Task;
 use super::{Runtime, Tasks};
 use crate::plugins::Host;
 use crate::{Plan, PlannedNode, PortId, lock};
-
-/// How long live data waits for a detector, and for a recorder.
-const DETECTOR_PATIENCE: Duration = Duration::from_secs(2);
-const RECORDER_PATIENCE: Duration = Duration::from_secs(3600);
 
 /// What only a reload has.
 pub(crate) struct Swaps<'a> {
@@ -34,7 +29,6 @@ pub(crate) struct Swaps<'a> {
 /// even a panic leaves a node holding still.
 pub(crate) struct Installation<'a> {
     runtime: &'a Runtime,
-    plan: Arc<Plan>,
     swaps: Option<Swaps<'a>>,
     tasks: Tasks,
     added: Vec<Arc<Task>>,
@@ -63,7 +57,6 @@ impl<'a> Installation<'a> {
         let (context, old_plan) = (&runtime.context, runtime.context.plan());
         let mut installation = Self {
             runtime,
-            plan: plan.clone(),
             swaps,
             tasks: runtime.current_tasks(),
             added: Vec::new(),
@@ -88,6 +81,7 @@ impl<'a> Installation<'a> {
                 context.events.warn(&node.id, format!("has to share a thread: {error}"));
             }
         }
+        runtime.set_patience(&[&old_plan, &plan]);
         removed.iter().for_each(|task| installation.settle_removal(task));
         installation.tasks.retain(|id, _| plan.node(id).is_some());
         installation
@@ -107,11 +101,7 @@ impl<'a> Installation<'a> {
         consumer: &Arc<Waker>,
     ) -> (Input, Time) {
         let context = &self.runtime.context;
-        let overflow = match (context.run.live, self.plan.is_recorded(&node.id)) {
-            (false, _) => Overflow::Wait,
-            (true, false) => Overflow::DropAfter(DETECTOR_PATIENCE),
-            (true, true) => Overflow::DropAfter(RECORDER_PATIENCE),
-        };
+        let overflow = if context.run.live { Overflow::Drop } else { Overflow::Wait };
         let is_recorder = node.info.lossless && node.info.blocking && node.journal.is_some();
         let policy = Policy {
             overflow,

@@ -20,6 +20,7 @@ pub(crate) mod supervisor;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
 
 use edge::Edge;
 pub(crate) use install::{Installation, Swaps};
@@ -28,6 +29,10 @@ use scheduler::{Scheduler, Task};
 
 use crate::clock::Moment;
 use crate::{Plan, Settings, lock};
+
+/// How long live data waits for a detector, and on its way to a recorder.
+const DETECTOR_PATIENCE: Duration = Duration::from_secs(2);
+const RECORDER_PATIENCE: Duration = Duration::from_secs(3600);
 
 /// The tasks that stand for the nodes of a plan, by id.
 pub(crate) type Tasks = HashMap<String, Arc<Task>>;
@@ -60,6 +65,15 @@ impl Runtime {
 
     pub fn current_tasks(&self) -> Tasks {
         lock(&self.current).clone()
+    }
+
+    /// Makes those edges patient that lead to a recorder in any of `plans`, and no others. While
+    /// nodes are being swapped, the old plan and the new one both count.
+    pub fn set_patience(&self, plans: &[&Plan]) {
+        for edge in lock(&self.edges).iter() {
+            let is_recorded = plans.iter().any(|plan| plan.is_recorded(&edge.to.node));
+            edge.set_patience(if is_recorded { RECORDER_PATIENCE } else { DETECTOR_PATIENCE });
+        }
     }
 
     pub fn edges(&self) -> Vec<Arc<Edge>> {

@@ -1,13 +1,10 @@
 //! Writes stats.json from time to time, on threads of its own, since a disk can stall.
 
-use std::fs::File;
 use std::io;
-use std::path::Path;
-use std::sync::Arc;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, TryRecvError};
-use saltus_results::{Folder, names};
+use saltus_results::names;
 
 use super::gather;
 use crate::clock::Moment;
@@ -18,8 +15,8 @@ const INTERVAL: Duration = Duration::from_secs(10);
 /// How long the end of a run waits for one write.
 const LAST_WRITE_TIMEOUT: Duration = Duration::from_secs(15);
 
+#[derive(Default)]
 pub(crate) struct StatsWriter {
-    folder: Arc<Folder>,
     /// When the last write began, and what the graph's hash and the count of its files were then.
     last: Option<(Moment, String, usize)>,
     /// Gives the outcome of the write that may be going on.
@@ -27,13 +24,6 @@ pub(crate) struct StatsWriter {
 }
 
 impl StatsWriter {
-    /// Makes the file, which also claims its folder against a run that starts at the same moment.
-    pub fn claim(path: &Path) -> io::Result<Self> {
-        File::create_new(path)?;
-        let folder = Folder::open(path.parent().unwrap_or(Path::new("")))?;
-        Ok(Self { folder: folder.into(), last: None, writing: None })
-    }
-
     /// A new graph or a new file is written at once: a report needs them, also after a kill.
     pub fn write_if_due(&mut self, runtime: &Runtime) {
         let context = &runtime.context;
@@ -47,7 +37,7 @@ impl StatsWriter {
         if !self.last.as_ref().is_some_and(is_fresh) && !self.writing.as_ref().is_some_and(is_busy)
         {
             self.last = Some((now, plan.hash.clone(), files));
-            self.writing = self.begin(runtime).ok();
+            self.writing = Self::begin(runtime).ok();
         }
     }
 
@@ -57,13 +47,18 @@ impl StatsWriter {
         if matches!(earlier, Some(Err(error)) if error.is_timeout()) {
             return Err(stalled());
         }
-        self.begin(runtime)?.recv_timeout(LAST_WRITE_TIMEOUT).map_err(|_| stalled())?
+        Self::begin(runtime)?.recv_timeout(LAST_WRITE_TIMEOUT).map_err(|_| stalled())?
     }
 
-    fn begin(&self, runtime: &Runtime) -> io::Result<Receiver<io::Result<()>>> {
-        let (stats, folder) = (gather(runtime), self.folder.clone());
+    fn begin(runtime: &Runtime) -> io::Result<Receiver<io::Result<()>>> {
+        let (stats, folder) = (gather(runtime), runtime.context.plan().folder.clone());
+        let out_dir = runtime.settings.out_dir.clone();
         let (sender, outcome) = crossbeam_channel::bounded(1);
-        let write = move || folder.restore().and_then(|path| stats.write(&path.join(names::STATS)));
+        let write = move || {
+            let out_dir = folder.locate(&out_dir);
+            std::fs::create_dir_all(&out_dir)?;
+            stats.write(&out_dir.join(names::STATS))
+        };
         std::thread::Builder::new().name("stats".into()).spawn(move || sender.send(write()))?;
         Ok(outcome)
     }

@@ -9,7 +9,7 @@ use saltus_sdk::{Gap, Spec, Time};
 use super::block::{BEFORE_START, Block, BlockHeader, LAST_MOMENT, QueuedEvent};
 use super::pool::{LocalPool, Pool};
 use super::ring::{Edge, Sender};
-use super::{Input, Waker};
+use super::{Input, Region, Waker};
 use crate::PortId;
 use crate::clock::Moment;
 
@@ -118,6 +118,13 @@ impl Output {
     #[inline(always)]
     pub fn consumers_to_wake(&mut self) -> impl Iterator<Item = &Waker> {
         self.senders.iter_mut().filter_map(Sender::consumer_to_wake)
+    }
+
+    /// The memory that sending a block reaches through pointers.
+    pub fn regions(&self) -> impl Iterator<Item = Region> {
+        [Region::of(&self.senders[..])]
+            .into_iter()
+            .chain(self.senders.iter().flat_map(Sender::regions))
     }
 
     pub fn announce_stale_batches(&mut self, now: Moment) {

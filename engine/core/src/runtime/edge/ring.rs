@@ -6,11 +6,12 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use ringbuf::traits::{Consumer, Observer, Producer, Split};
+use ringbuf::wrap::Wrap;
 use ringbuf::{CachingCons, CachingProd, StaticRb};
 
-use super::Waker;
 use super::block::{Block, SharedBlock};
 use super::wake::RoomRequest;
+use super::{Region, Waker};
 use crate::clock::{Clock, Moment};
 use crate::{PortId, lock};
 
@@ -30,8 +31,8 @@ type Ring = StaticRb<SharedBlock, RING_BLOCKS>;
 pub(crate) enum Overflow {
     /// Holds the producer back.
     Wait,
-    /// Drops steps that have waited this long.
-    DropAfter(Duration),
+    /// Drops steps that have waited longer than the edge's patience.
+    Drop,
 }
 
 /// How an edge treats its consumer.
@@ -52,6 +53,7 @@ pub(crate) struct Edge {
     pub to: PortId,
     pub policy: Policy,
     pub dropped_steps: AtomicU64,
+    patience_ns: AtomicU64,
     clock: Clock,
     room_request: RoomRequest,
     is_closed: AtomicBool,
@@ -67,12 +69,22 @@ impl Edge {
             to,
             policy,
             dropped_steps: AtomicU64::new(0),
+            patience_ns: AtomicU64::new(u64::MAX),
             clock,
             room_request: RoomRequest::default(),
             is_closed: AtomicBool::new(false),
             last_blocks: Mutex::default(),
             has_last_blocks: AtomicBool::new(false),
         })
+    }
+
+    /// Sets how long steps may wait, if the edge drops any.
+    pub fn set_patience(&self, patience: Duration) {
+        self.patience_ns.store(patience.as_nanos() as u64, Ordering::Relaxed);
+    }
+
+    fn is_too_old(&self, block: &Block, now: Moment) -> bool {
+        now.nanos_since(block.header.sent) > self.patience_ns.load(Ordering::Relaxed)
     }
 
     pub(super) fn open(
@@ -112,13 +124,13 @@ struct Queue {
 
 impl Queue {
     #[cold]
-    fn push_behind(&mut self, block: &SharedBlock, overflow: Overflow) {
+    fn push_behind(&mut self, block: &SharedBlock, edge: &Edge) {
         self.backlog_bytes += block.bytes();
         self.backlog.push_back(block.clone());
-        if let Overflow::DropAfter(limit) = overflow {
+        if edge.policy.overflow == Overflow::Drop {
             // The consumer finds the hole in the indices, and counts it.
             while let Some(at) = self.backlog.iter().position(|old| old.may_be_dropped())
-                && (block.header.sent - self.backlog[at].header.sent > limit
+                && (edge.is_too_old(&self.backlog[at], block.header.sent)
                     || self.backlog_bytes > BACKLOG_BYTES)
             {
                 self.backlog_bytes -= self.backlog.remove(at).map_or(0, |old| old.bytes());
@@ -162,7 +174,7 @@ impl Sender {
         self.queue.block_bytes = block.bytes();
         self.queue.has_news |= !self.may_go_unannounced(block);
         if !self.queue.backlog.is_empty() || self.queue.ring.try_push(block.clone()).is_err() {
-            self.queue.push_behind(block, self.policy.overflow);
+            self.queue.push_behind(block, &self.edge);
         }
     }
 
@@ -189,6 +201,10 @@ impl Sender {
         let is_flushed = queue.backlog.is_empty() || request.try_or_ask(|| queue.flush());
         self.policy.overflow != Overflow::Wait
             || (is_flushed && request.try_or_ask(|| queue.has_room()))
+    }
+
+    pub fn regions(&self) -> [Region; 3] {
+        [Region::of(self.queue.ring.rb()), Region::of(&*self.edge), Region::of(&*self.consumer)]
     }
 
     /// Whether the consumer has let go of the edge.
@@ -231,9 +247,9 @@ impl Receiver {
             return if has_last_blocks { self.take_from_last_blocks() } else { None };
         };
         self.has_taken = true;
-        if let Overflow::DropAfter(limit) = self.edge.policy.overflow
+        if self.edge.policy.overflow == Overflow::Drop
             && !self.ring.is_empty()
-            && self.edge.clock.now() - block.header.sent > limit
+            && self.edge.is_too_old(&block, self.edge.clock.now())
         {
             while block.may_be_dropped()
                 && let Some(newer) = self.ring.try_pop()

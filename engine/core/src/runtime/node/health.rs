@@ -1,7 +1,7 @@
 //! A node's faults: which are open, and how each is told.
 
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -149,11 +149,7 @@ impl Health {
         let what = format!("node `{}` cannot keep up, and some of its input is dropped", node.id);
         let fault = outage(&what, span.start, node, context).with("status", "behind");
         self.raise(Trouble::Behind, fault, node, context);
-        if context.plan().is_recorded(&node.id) {
-            context.mark_failed();
-            let gap = notice("gap", node, span.start, "samples dropped before the recorder");
-            context.events.post(gap.until(span.end), Origin::Node(node));
-        }
+        tell_if_unrecorded(span, node, context);
     }
 
     /// Its input up to `until` has waited longer than [`LONGEST_WAIT`].
@@ -203,14 +199,23 @@ impl Health {
             }
             Ok(Notice::Report(name, value)) => {
                 if let ("files", Value::Array(files)) = (&*name, &value) {
-                    let paths = files.iter().filter_map(Value::as_str).map(PathBuf::from);
-                    context.files.add(node, paths);
+                    let paths = files.iter().filter_map(Value::as_str).map(Path::new);
+                    context.files.add(node, paths.map(|path| node.folder.as_planned(path)));
                 }
                 self.report.insert(name, value);
             }
             Ok(Notice::Warning(text)) => context.events.warn(&node.id, text),
             _ => context.events.warn(&node.id, json.into()),
         }
+    }
+}
+
+/// A stretch of signal has not got past a node. If it was on its way to a recorder, that is a `gap`.
+pub(super) fn tell_if_unrecorded(span: Range<Time>, node: &PlannedNode, context: &Context) {
+    if !span.is_empty() && context.plan().is_recorded(&node.id) {
+        context.mark_failed();
+        let gap = notice("gap", node, span.start, "samples dropped before the recorder");
+        context.events.post(gap.until(span.end), Origin::Node(node));
     }
 }
 

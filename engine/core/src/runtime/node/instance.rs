@@ -11,8 +11,11 @@ use saltus_sdk::abi::{Call, Phase, RawInput, RawOutput};
 use saltus_sdk::{Error, Gap, Result, Time};
 
 use crate::plugins::Host;
-use crate::runtime::edge::{BEFORE_START, CallInput, Output};
+use crate::runtime::edge::{BEFORE_START, CallInput, Output, Region};
 use crate::{PlannedNode, UsedFile, hash};
+
+/// About what the SDK and a small node keep behind a handle.
+const PLUGIN_BYTES: usize = 192;
 
 /// A node that has been created, and has yet to take its place in the graph.
 pub(crate) struct Created {
@@ -184,6 +187,22 @@ impl InstanceSlot {
     #[inline(always)]
     pub(super) fn get(&mut self) -> &mut NodeInstance {
         self.instance.as_mut().expect("one worker at a time has a turn")
+    }
+
+    /// The memory that a call reaches through pointers.
+    pub fn regions(&self) -> impl Iterator<Item = Region> {
+        self.instance.iter().flat_map(|instance| {
+            let in_plugin = match &instance.host {
+                Some(Host::InProcess(node)) => {
+                    Region { address: node.address(), bytes: PLUGIN_BYTES }
+                }
+                _ => Region::of(&()),
+            };
+            let NodeInstance { inputs, outputs, raw_inputs, .. } = &**instance;
+            let buffers =
+                [Region::of(&inputs[..]), Region::of(&outputs[..]), Region::of(&**raw_inputs)];
+            [Region::of(&**instance), in_plugin].into_iter().chain(buffers)
+        })
     }
 
     pub(super) fn has_host(&self) -> bool {

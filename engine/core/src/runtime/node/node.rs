@@ -8,7 +8,7 @@ use saltus_results::Ending;
 use saltus_sdk::{Error, Gap, Result, Time};
 
 use super::Context;
-use super::health::{Health, LONGEST_WAIT, Prospect, Trouble};
+use super::health::{Health, LONGEST_WAIT, Prospect, Trouble, tell_if_unrecorded};
 use super::instance::{Created, InstanceSlot, NodeInstance};
 use super::job::{Job, Outcome, Swapped};
 use super::membership::Membership;
@@ -367,6 +367,9 @@ impl Node {
         let prospect = if pause.is_some() { Prospect::Restart } else { Prospect::Final };
         self.health.note_failure(error, prospect, at, &self.planned, context);
         self.membership.note_down(until, now);
+        if let Some(output) = self.ports.outputs.iter().find(|output| output.is_dense()) {
+            tell_if_unrecorded(output.sent_until()..until, &self.planned, context);
+        }
 
         let instance = self.slot.get();
         instance.until = until;

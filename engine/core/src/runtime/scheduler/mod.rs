@@ -1,6 +1,7 @@
 //! Tasks, and the threads that give them their turns.
 
 mod forecast;
+mod prefetch;
 mod task;
 mod task_table;
 mod worker;

@@ -5,15 +5,19 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::Duration;
 
 use super::forecast::{Forecast, TurnHistory};
+use super::prefetch::Prefetch;
 use super::worker_pool::WorkerPool;
 use crate::clock::Moment;
 use crate::lock;
-use crate::runtime::edge::{TaskId, Waker};
+use crate::runtime::edge::{Region, TaskId, Waker};
 use crate::runtime::node::{Context, Next, Node, NodeInstance, Wait};
 
 /// At full speed a node works through short blocks for this long before the next node's turn, which
 /// spreads the cost of scheduling. Long blocks go down the chain one by one, while in the cache.
 const BURST_NS: u64 = 20_000;
+
+/// In a paced run, where a task's memory is gets looked up anew after this many turns.
+const SURVEY_TURNS: u8 = 128;
 
 /// Which workers run a task.
 pub(super) struct Placement {
@@ -35,12 +39,15 @@ pub(super) struct WrittenOff;
 struct Locked {
     node: Node,
     history: TurnHistory,
+    /// Counts its turns in a paced run, and wraps.
+    turns: u8,
 }
 
 pub(crate) struct Task {
     pub waker: Arc<Waker>,
     pub(super) placement: Arc<Placement>,
     pub(super) forecast: Forecast,
+    pub(super) prefetch: Prefetch,
     /// Never locked during a plugin's call, so the watchdog and the stats can always look.
     locked: Mutex<Locked>,
 }
@@ -67,7 +74,8 @@ impl Task {
             waker: node.ports.waker.clone(),
             placement,
             forecast: Forecast::default(),
-            locked: Mutex::new(Locked { node, history: TurnHistory::default() }),
+            prefetch: Prefetch::default(),
+            locked: Mutex::new(Locked { node, history: TurnHistory::default(), turns: 0 }),
         }
     }
 
@@ -117,6 +125,13 @@ impl Task {
         if let Some(ended) = last_call {
             let spent = Duration::from_nanos(spent_ns);
             self.forecast.set(node.0.history.learn(spent, ended, is_paced));
+        }
+        if is_paced {
+            node.0.turns = node.0.turns.wrapping_add(1);
+            // The first turns start the node.
+            if node.0.turns % SURVEY_TURNS == 4 {
+                self.prefetch.survey(Region::of(self), &node);
+            }
         }
         Ok(wait)
     }

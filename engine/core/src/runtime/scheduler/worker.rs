@@ -47,6 +47,11 @@ impl Worker {
         let _guard = AbortOnPanic;
         let (mut follower, mut claimed) = (None, Vec::with_capacity(16));
         while let Some(id) = self.next_task(follower.take()) {
+            if context.run.is_paced()
+                && let Some(likely) = self.tasks.get(id).prefetch.follower()
+            {
+                self.tasks.get(likely).prefetch.fetch();
+            }
             let task = self.tasks.get(id);
             let wait = match task.turn(context, &mut claimed) {
                 Ok(wait) => wait,
@@ -64,7 +69,9 @@ impl Worker {
                     self.leave(other, Place::First);
                 }
             }
-            if wait == Wait::Yield || !self.tasks.get(id).waker.state.try_rest() {
+            let task = self.tasks.get(id);
+            task.prefetch.set_follower(follower);
+            if wait == Wait::Yield || !task.waker.state.try_rest() {
                 self.leave(id, Place::Last);
             }
         }
@@ -74,7 +81,9 @@ impl Worker {
     fn next_task(&mut self, follower: Option<TaskId>) -> Option<TaskId> {
         let Some(id) = follower else {
             let id = self.pool.pop(self.tenure, &mut self.tasks)?;
-            self.has_left_work = self.tasks.get(id).forecast.get() == TurnLength::Brief;
+            let task = self.tasks.get(id);
+            task.prefetch.fetch();
+            self.has_left_work = task.forecast.get() == TurnLength::Brief;
             return Some(id);
         };
         // The queue's lock is worth avoiding when the answer is known.
