@@ -3,6 +3,7 @@
 mod average;
 mod bridge;
 mod filter;
+mod flatline;
 mod gain;
 mod montage;
 mod resample;

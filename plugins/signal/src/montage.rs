@@ -4,6 +4,8 @@ use saltus_dsp::labels::{self, Exclusion};
 use saltus_sdk::prelude::*;
 use saltus_sdk::serde_json::{Map, Value};
 
+use crate::flatline::Flatline;
+
 /// The longitudinal bipolar montage: the temporal, parasagittal and midline chains.
 const CHAINS: [&[&str]; 5] = [
     &["Fp1", "F7", "T7", "P7", "O1"],
@@ -50,6 +52,8 @@ pub struct Montage {
     derivations: Vec<Derivation>,
     /// The inputs whose mean is subtracted from every output.
     common: Vec<usize>,
+    /// The inputs that any output is made from.
+    used: Vec<usize>,
     unchanged: bool,
     selection: Selection,
 }
@@ -99,7 +103,8 @@ impl Selection {
 
 impl Node for Montage {
     type Params = MontageParams;
-    type State = ();
+    /// Optional, so that the empty state of version 0.1 fits.
+    type State = Option<Flatline>;
 
     fn describe() -> NodeInfo {
         let help = "Picks the EEG channels and sets their reference. Labels such as `EEG Fp1-REF`, \
@@ -107,7 +112,7 @@ impl Node for Montage {
             left out, and so are contact quality, band powers, and numbered inputs beside named \
             electrodes. If no label is known to be EEG, all are kept that are not known to be \
             something else. The run's report says which are `watched`, which are `left_out`, and \
-            `why`.";
+            `why`. While all of them are flat, the time counts as not watched.";
         NodeInfo::new("montage", help).input("in", Kind::Signal, "A recording's channels.").output(
             "out",
             Kind::Signal,
@@ -115,7 +120,7 @@ impl Node for Montage {
         )
     }
 
-    fn new(params: MontageParams, setup: &mut Setup) -> Result<(Self, ())> {
+    fn new(params: MontageParams, setup: &mut Setup) -> Result<(Self, Self::State)> {
         let input = setup.input("in")?;
         let cap = Cap { labels: input.labels().collect(), source: setup.source_of("in") };
         let excluded = cap.find_all(&params.exclude, "exclude")?;
@@ -160,17 +165,24 @@ impl Node for Montage {
         let left_out = (0..width).filter(|&c| !is_used(c)).map(|c| (cap.labels[c].into(), why(c)));
         let selection = Selection { watched, left_out: left_out.collect() };
         selection.warn(setup);
+        let used = (0..width).filter(|&c| is_used(c)).collect();
         let unchanged = common.is_empty() && derivations.iter().copied().eq((0..width).map(alone));
-        Ok((Self { width, derivations, common, unchanged, selection }, ()))
+        Ok((Self { width, derivations, common, used, unchanged, selection }, None))
     }
 
-    fn start(&mut self, _: &mut (), io: &mut Io) -> Result<()> {
+    fn start(&mut self, _: &mut Self::State, io: &mut Io) -> Result<()> {
         self.selection.report(io);
         Ok(())
     }
 
-    fn process(&mut self, _: &mut (), io: &mut Io) -> Result<()> {
+    fn gap(&mut self, flatline: &mut Self::State, io: &mut Io) -> Result<AfterGap> {
+        flatline.get_or_insert_default().end(io.input("in").start_of(0), io);
+        Ok(AfterGap::KeepState)
+    }
+
+    fn process(&mut self, flatline: &mut Self::State, io: &mut Io) -> Result<()> {
         let input = io.input("in");
+        flatline.get_or_insert_default().watch(input, self.width, &self.used, io);
         if self.unchanged {
             io.output("out").copy_values(input.values());
             return Ok(());

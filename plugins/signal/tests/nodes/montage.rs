@@ -66,3 +66,26 @@ fn what_cannot_be_derived_is_refused_with_the_cause() {
     mixed.channels[1].unit = "mV".into();
     assert!(refusal("montage", json!({"reference": "bipolar"}), &mixed).message.contains("mV"));
 }
+
+#[test]
+fn it_tells_within_half_a_second_that_every_eeg_channel_is_flat_at_any_block_size() {
+    use saltus_sdk::{Notice, Time};
+    let input = signal(100.0, &["Cz", "Pz", "ECG"]);
+    // Flat for 0.3 s, on one channel for 1 s, and then on both from 3.01 to 3.6 s.
+    let row = |n: i32| {
+        let held =
+            |flat: &[std::ops::Range<i32>]| flat.iter().find(|f| f.contains(&n)).map(|f| f.start);
+        [held(&[10..40, 100..200, 300..360]), held(&[10..40, 300..360]), None]
+            .map(|at| at.unwrap_or(n) as f32)
+    };
+    for block_steps in [1, 7, 400] {
+        let mut montage =
+            node("montage", json!({}), &input).block_steps(block_steps).start().unwrap();
+        crate::feed(&mut montage, &input, &(0..400).flat_map(row).collect::<Vec<_>>());
+        montage.finish().unwrap();
+        let told: Vec<_> =
+            montage.notices().iter().filter(|n| !matches!(n, Notice::Report(..))).collect();
+        let blind = Notice::Blind("every EEG channel is flat".into(), Time::from_seconds(3.01));
+        assert_eq!(told, [&blind, &Notice::Sees(Time::from_seconds(3.6))]);
+    }
+}
