@@ -80,7 +80,8 @@ def read(path: Path, seizure_text: re.Pattern[str] | None) -> Recording:
         if table := next(filter(Path.exists, tables), None):
             marks = read_szcore(table)
         else:
-            marks = list(annotations)
+            # A run's recording also has the detector's own findings, which are no labels.
+            marks = [m for m in annotations if not m.text.endswith("[detected by Saltus]")]
         labels_s = [(m.onset, m.duration or 0) for m in marks if seizure_text.search(m.text)]
         if others := {m.text for m in marks if not seizure_text.search(m.text)} - {"bckg"}:
             print(f"{path}: labels learnt as background: {sorted(others)[:12]}", file=sys.stderr)

@@ -76,7 +76,7 @@ fn losing_every_electrode_is_a_fault_and_no_seizure() {
     let out = run(&work, "absence", &work.path("all-flat.edf"), &[]);
     let faults = work.events_of(&out, "fault");
     assert!(faults.len() == 1 && faults[0].to_string().contains("flat or dead"), "{faults:?}");
-    assert_eq!(table_types(&work, &out), ["bckg"]);
+    assert_eq!(table_types(&work, &out), [""; 0], "nothing was watched");
 }
 
 #[needs(shared, python)]

@@ -1,5 +1,6 @@
 //! Reading recordings, recording, and scoring, through the program.
 
+mod coverage;
 #[cfg(unix)]
 mod disasters;
 mod formats;

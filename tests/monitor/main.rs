@@ -7,6 +7,7 @@ mod flood;
 mod live;
 mod patients;
 mod report;
+mod report_patients;
 mod served;
 mod service;
 mod usage;

@@ -6,12 +6,12 @@ use saltus_test_support::{Value, Workspace, json};
 use crate::browser::{Browser, assert_spike};
 use crate::served::{MARKUP, write_spikes};
 
-fn report(work: &Workspace, out: &str) -> String {
+pub fn report(work: &Workspace, out: &str) -> String {
     work.saltus(["report", out]).success();
     format!("file://{}", work.path(out).join("report.html").display())
 }
 
-fn write_log(work: &Workspace, out: &str, events: &[Value]) {
+pub fn write_log(work: &Workspace, out: &str, events: &[Value]) {
     let lines: String = events.iter().map(|event| format!("{event}\n")).collect();
     work.write(&format!("{out}/events.jsonl"), lines);
 }

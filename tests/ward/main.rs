@@ -32,7 +32,8 @@ fn each_patient_gets_their_own_samples_name_and_seizure_and_nothing_else() {
     assert_eq!(column(&files, "rate_hz"), json!([200.0, 200.0, 200.0, 200.0]));
     assert_eq!(column(&files, "start_us"), json!([0, 1250, 2500, 3750]));
     assert_eq!(column(&files, "names"), json!([[1], [2], [3], [4]]));
-    assert_eq!(column(&files, "annotations"), json!([[], [], ["absence", "prompt"], []]));
+    let own = ["absence [detected by Saltus]", "prompt"];
+    assert_eq!(column(&files, "annotations"), json!([[], [], own, []]));
     for kind in ["absence", "prompt"] {
         assert_eq!(column(&work.events_of("out", kind), "patient"), json!([3]), "{kind}");
     }

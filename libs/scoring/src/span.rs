@@ -98,7 +98,7 @@ impl<'a> Span<'a> {
                 "a reference seizure at {onset_s} s lies past the end at {span_s} s"
             ));
         }
-        let run_s = run.span_s.unwrap_or(span_s);
+        let run_s = run_s.unwrap_or(span_s);
         let lengths = format!("the reference lasts {span_s} s and the run {run_s} s");
         let mut detections = &run.seizures[..];
         if is_cut_off && run.stated_s.is_some_and(|stated_s| stated_s.floor() != span_s.floor()) {

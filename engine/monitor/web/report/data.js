@@ -34,7 +34,10 @@ export function unpack({ origin_s, rate_hz, steps, rows }) {
 export const run = embedded("run");
 export const clock = new Clock(run.stats?.start);
 export const markFor = (event) => asMark(event, run.length_s);
-export const overviews = run.pictures.map((picture) => ({ ...picture, series: unpack(picture.series) }));
+export const overviews = run.pictures.map((picture) => ({
+  ...picture,
+  series: unpack(picture.series),
+}));
 
 /** Whether it is an alarm or a detection, and no seizure. */
 export const isFinding = (event) => !event.seizure && (event.alarm || event.category === "detection");
@@ -63,7 +66,10 @@ export function moment(time_s) {
 
 /** Whether the run's start or end, a gap or a failure hid some of an event. */
 export const isPartlySeen = (event) =>
-  event.ongoing || event.onset_unseen || isCutShort(event) || event.onset + event.duration >= run.length_s;
+  event.ongoing ||
+  event.onset_unseen ||
+  isCutShort(event) ||
+  event.onset + event.duration >= run.length_s;
 
 export function lengthOf(event) {
   return event.duration > 0 ? `${isPartlySeen(event) ? "≥ " : ""}${duration(event.duration)}` : "";

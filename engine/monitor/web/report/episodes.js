@@ -76,7 +76,8 @@ function fitPeaks(series, strip, traces) {
   const rows = deriveTraces(series, traces, series.first, series.end, sections);
   const isMain = (row) => traces[row].eeg || !traces.some((trace) => trace.eeg);
   // Negative is up, and a trace has the rows between it and the edge to itself.
-  const pitchFor = (value, row) => (value < 0 ? -value / (row + 0.5) : value / (rows.length - row - 0.5));
+  const pitchFor = (value, row) =>
+    value < 0 ? -value / (row + 0.5) : value / (rows.length - row - 0.5);
   const pitches = rows.map((samples, row) =>
     isMain(row) ? samples.reduce((most, value) => Math.max(most, pitchFor(value, row) || 0), 0) : 0,
   );
@@ -126,7 +127,8 @@ function episodeCard(patient, episode) {
     );
   });
   const cutOf = (picture) => unpack(embedded(`figures-${number}`).pictures[picture]);
-  const isOfEvent = (picture) => String(run.pictures[picture.number].patients) === String(event.patients);
+  const isOfEvent = (picture) =>
+    String(run.pictures[picture.number].patients) === String(event.patients);
   const pictures = (span_s ? picturesOf(patient).filter(isOfEvent) : []).map((picture) =>
     pictureFigure(patient, picture, [span_s.start, span_s.end], cutOf),
   );

@@ -36,10 +36,8 @@ function sectionsOf(patient) {
 
 function part(patient, at) {
   const sections = sectionsOf(patient);
-  return (
-    sections.length > 0 &&
-    h("section.patient", { id: `patient-${at + 1}` }, patientHeading(patient), totals(patient), sections)
-  );
+  const top = [patientHeading(patient), totals(patient)];
+  return sections.length > 0 && h("section.patient", { id: `patient-${at + 1}` }, top, sections);
 }
 
 document.title = ["EEG report", clock.date(0), run.stats?.graph.name].filter(Boolean).join(" – ");

@@ -74,10 +74,16 @@ impl StoredRun {
 
     /// Tells a run that did not finish how far its files reach. Its stats are some seconds old.
     pub fn set_reach(&mut self, reach_s: f64) {
-        if !self.stats.complete {
+        if self.stats.complete {
+            return;
+        }
+        if self.has_facts {
             for patient in &mut self.patients {
                 coverage::extend(&mut patient.coverage, self.stats.signal_s, reach_s);
             }
+        } else {
+            self.stats.signal_s = reach_s;
+            self.patients = upgrade::complete(&mut self.stats, &self.folder);
         }
     }
 

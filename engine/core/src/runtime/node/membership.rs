@@ -5,16 +5,16 @@ use std::sync::Arc;
 
 use saltus_results::{COVERAGE_EVENT, Ending};
 use saltus_sdk::{Event, Gap, Purpose, Time};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::Context;
 use super::ports::Ports;
 use super::shutdown::Rank;
 use super::sight::Sight;
-use crate::PlannedNode;
 use crate::clock::Moment;
 use crate::runtime::edge::{CallInput, QueuedEvent, Trace};
 use crate::runtime::events::{Mailbox, is_about};
+use crate::{Lineage, Plan, PlannedNode, PortId};
 
 pub(super) struct Membership {
     mailbox: Arc<Mailbox>,
@@ -112,9 +112,7 @@ impl Membership {
             && !std::mem::replace(&mut self.has_been_told_coverage, true)
         {
             let mut patients = context.coverage.summarise(context).patients;
-            // A log that hears of only some patients cannot vouch for the others.
-            let own = &node.lineage;
-            patients.retain(|entry| own.patients.is_empty() || own.has_patient(&entry.patient));
+            patients.retain(|entry| hears_seizures_of(node, &entry.patient, &context.plan()));
             let event = Event::new(COVERAGE_EVENT, Time::ZERO).with("patients", json!(patients));
             context.events.post_last(&event, &self.mailbox);
         }
@@ -146,5 +144,21 @@ impl Membership {
     pub fn note_down(&mut self, until: Time, now: Moment) {
         self.gap = Some(Gap::Down);
         self.note_call(until, now);
+    }
+}
+
+/// Whether a log would have a patient's seizures. If not, it cannot vouch that there were none.
+fn hears_seizures_of(log: &PlannedNode, patient: &Value, plan: &Plan) -> bool {
+    let concerns = |own: &Lineage| own.patients.is_empty() || own.has_patient(patient);
+    let may_tell = |node: &Arc<PlannedNode>| {
+        let is_undeclared = node.purpose().is_none() && node.kinds().next().is_none();
+        is_undeclared || node.kinds().any(|kind| kind.seizure)
+    };
+    let carries = |port: &PortId| {
+        plan.lineage(port).is_some_and(concerns) && plan.node(&port.node).is_some_and(may_tell)
+    };
+    match log.journal.as_ref().filter(|journal| journal.is_listed) {
+        Some(journal) => journal.sources.iter().any(carries),
+        None => concerns(&log.lineage),
     }
 }
