@@ -84,10 +84,11 @@ impl<'a> Span<'a> {
             let time = if coverage.is_some() { "" } else { ", whose time counts as watched" };
             warnings.push(format!("the run had faults{time}: {}", run.faults));
         }
-        let span_s =
-            truth.span_s.or(run.span_s).or(coverage.map(|coverage| coverage.expected_s)).ok_or(
-                "neither side gives the recording's length; add a `recordingDuration` column",
-            )?;
+        let run_s = run.span_s.or(coverage.map(|coverage| coverage.expected_s));
+        let span_s = truth
+            .span_s
+            .or(run_s)
+            .ok_or("neither side gives the recording's length; add a `recordingDuration` column")?;
         // The benchmark cuts its own tables off at the length that they state.
         let is_cut_off = rules.szcore && truth.stated_s.is_some();
         let is_late = |seizure: &&Seizure| seizure.onset_s > span_s + SAME_LENGTH_S;
