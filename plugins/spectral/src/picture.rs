@@ -1,7 +1,8 @@
 //! Picture files: a stream of frames, thinned out in time for drawing.
 //!
 //! A file is one line of JSON, the [`Header`], and then rows of little-endian f32. It only ever
-//! grows, so it can be read while a run writes it, and after one that was killed.
+//! grows, so it can be read while a run writes it, and after one that was killed. After a long
+//! gap the picture goes on in another file, so that the gap takes no room.
 
 use std::fs::{File, OpenOptions};
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
@@ -18,6 +19,8 @@ pub const VERSION: u32 = 1;
 /// The ending of a picture's name.
 pub const EXTENSION: &str = "picture";
 const LONGEST_HEADER: u64 = 16 << 20;
+/// A longer gap is not filled with NaN.
+const LONGEST_FILL_S: f64 = 3600.0;
 
 /// What a picture shows.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -55,6 +58,17 @@ impl Header {
     /// The time that a row is centred on, in seconds from the first sample.
     pub fn time_s(&self, row: u64) -> f64 {
         self.first_s + row as f64 / self.rate_hz
+    }
+
+    /// The same picture, beginning at a later row.
+    fn moved_to(&self, row: u64) -> Self {
+        Self { first_s: self.time_s(row), ..self.clone() }
+    }
+
+    /// The row of this picture with which `part` begins, if it is a part of it.
+    fn first_row_of(&self, part: &Self) -> Option<u64> {
+        let row = ((part.first_s - self.first_s) * self.rate_hz).round() as u64;
+        (self.moved_to(row) == *part).then_some(row)
     }
 
     fn row_bytes(&self) -> u64 {
@@ -126,47 +140,95 @@ impl Picture {
 
 /// Appends rows to a picture.
 pub(crate) struct Writer {
+    /// The name that was asked for, and that of the open file.
+    name: PathBuf,
     path: PathBuf,
+    header: Header,
     file: io::BufWriter<File>,
-    rows: u64,
+    /// The picture's rows that the open file holds.
+    rows: Range<u64>,
+}
+
+/// `name`, or `NAME.2.picture` and so on if that exists.
+fn free_path(name: &Path) -> PathBuf {
+    let (mut free, mut number) = (name.to_owned(), 1);
+    while free.exists() {
+        number += 1;
+        free = name.with_extension(format!("{number}.{EXTENSION}"));
+    }
+    free
+}
+
+fn begin(mut file: File, header: &Header) -> io::Result<io::BufWriter<File>> {
+    file.write_all((serde_json::to_string(header)? + "\n").as_bytes())?;
+    Ok(io::BufWriter::new(file))
 }
 
 impl Writer {
-    /// Goes on with the picture `own`, if that has this header. Otherwise it creates `path`, or
-    /// `NAME.2.picture` and so on if that exists: it may show another shape, or another patient.
-    pub fn open(path: &Path, header: &Header, own: Option<&Path>) -> io::Result<Self> {
+    /// Goes on with the file `own`, if that is a part of this picture. Otherwise it creates `name`,
+    /// or `NAME.2.picture` and so on if that exists: it may show another shape, or another patient.
+    pub fn open(name: &Path, header: &Header, own: Option<&Path>) -> io::Result<Self> {
+        let writer =
+            |path, file, rows| Self { name: name.into(), path, header: header.clone(), file, rows };
         if let Some(own) = own
-            && let Some(old) = Picture::open(own).ok().filter(|old| old.header == *header)
+            && let Ok(old) = Picture::open(own)
+            && let Some(first) = header.first_row_of(&old.header)
         {
             let mut file = OpenOptions::new().write(true).open(own)?;
             file.seek(SeekFrom::Start(old.data_start + old.rows * header.row_bytes()))?;
-            return Ok(Self { path: own.into(), file: io::BufWriter::new(file), rows: old.rows });
+            return Ok(writer(own.into(), io::BufWriter::new(file), first..first + old.rows));
         }
-        let (mut free, mut number) = (path.to_owned(), 1);
-        while free.exists() {
-            number += 1;
-            free = path.with_extension(format!("{number}.{EXTENSION}"));
-        }
-        let mut file = File::create_new(&free)?;
-        file.write_all((serde_json::to_string(header)? + "\n").as_bytes())?;
-        Ok(Self { path: free, file: io::BufWriter::new(file), rows: 0 })
+        let path = free_path(name);
+        let file = begin(File::create_new(&path)?, header)?;
+        Ok(writer(path, file, 0..0))
     }
 
+    /// The file that is being written.
     pub fn path(&self) -> &Path {
         &self.path
     }
 
     /// Writes row number `row`, after NaN for any rows missing before it.
-    pub fn write(
-        &mut self,
-        row: u64,
-        values: impl ExactSizeIterator<Item = f32>,
-    ) -> io::Result<()> {
-        let Some(missing) = row.checked_sub(self.rows) else { return Ok(()) };
-        for value in std::iter::repeat_n(f32::NAN, missing as usize * values.len()).chain(values) {
+    pub fn write(&mut self, row: u64, values: impl Iterator<Item = f32>) -> io::Result<()> {
+        if row < self.rows.end {
+            return Ok(());
+        }
+        self.fill_until(row)?;
+        if self.rows.end < row {
+            self.go_on_at(row)?;
+        }
+        for value in values {
             self.file.write_all(&value.to_le_bytes())?;
         }
-        self.rows = row + 1;
+        self.rows.end = row + 1;
+        Ok(())
+    }
+
+    /// Writes NaN up to row number `end`, unless that is too far.
+    pub fn fill_until(&mut self, end: u64) -> io::Result<()> {
+        let missing = end.saturating_sub(self.rows.end);
+        if missing as f64 <= LONGEST_FILL_S * self.header.rate_hz {
+            for _ in 0..missing * self.header.width() as u64 {
+                self.file.write_all(&f32::NAN.to_le_bytes())?;
+            }
+            self.rows.end += missing;
+        }
+        Ok(())
+    }
+
+    /// Begins the next file with `row`, or this one again if it has no row yet.
+    fn go_on_at(&mut self, row: u64) -> io::Result<()> {
+        self.file.flush()?;
+        let file = if self.rows.is_empty() {
+            self.file.get_ref().set_len(0)?;
+            self.file.rewind()?;
+            self.file.get_ref().try_clone()?
+        } else {
+            self.path = free_path(&self.name);
+            File::create_new(&self.path)?
+        };
+        self.file = begin(file, &self.header.moved_to(row))?;
+        self.rows = row..row;
         Ok(())
     }
 

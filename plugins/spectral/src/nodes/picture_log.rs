@@ -58,6 +58,15 @@ impl PictureLog {
         Error::new(format!("cannot write {}: {error}", self.path.display())).at_param("path")
     }
 
+    /// Tells the run and the state of a file that the writer has begun.
+    fn note_file(&self, row: &mut Row, io: &mut Io) {
+        let path = self.writer.as_ref().map(Writer::path);
+        if let Some(path) = path.filter(|path| row.file.as_deref() != Some(path)) {
+            io.report("files", vec![path.display().to_string()]);
+            row.file = Some(path.into());
+        }
+    }
+
     /// Stores the row, unless it is number `next`.
     fn move_on(&mut self, row: &mut Row, next: Option<u64>) -> io::Result<()> {
         if let (Some(number), Some(writer)) = (row.number, &mut self.writer)
@@ -104,7 +113,8 @@ impl Node for PictureLog {
         NodeInfo::new(
             "picture_log",
             "Stores frames for a report to draw, averaged over time and channels so that a day \
-             stays small. Gaps are stored as NaN.",
+             stays small. Gaps are stored as NaN; after one of over an hour, the picture goes on \
+             in another file.",
         )
         .input("in", Kind::Frames, "Any frames.")
         .blocking()
@@ -159,22 +169,35 @@ impl Node for PictureLog {
         // A node that was rewired to another signal gets no state.
         let own = io.resumed().then(|| row.file.as_deref().unwrap_or(&self.path));
         let writer = Writer::open(&self.path, &self.header, own).map_err(|e| self.failed(e))?;
-        io.report("files", vec![writer.path().display().to_string()]);
-        row.file = Some(writer.path().into());
         self.writer = Some(writer);
+        row.file = None;
+        self.note_file(row, io);
         Ok(())
     }
 
     fn process(&mut self, row: &mut Row, io: &mut Io) -> Result<()> {
-        self.add(row, io.input("in")).map_err(|error| self.failed(error))
+        self.add(row, io.input("in")).map_err(|error| self.failed(error))?;
+        self.note_file(row, io);
+        Ok(())
     }
 
     fn gap(&mut self, row: &mut Row, io: &mut Io) -> Result<AfterGap> {
-        self.process(row, io).map(|()| AfterGap::Handled)
+        // The gap's own rows wait for its end, when its length is known.
+        let input = io.input("in");
+        if row.number != Some((input.index() + input.len() as u64) / self.group) {
+            self.move_on(row, None).map_err(|error| self.failed(error))?;
+        }
+        self.writer.as_mut().map_or(Ok(()), Writer::flush).map_err(|error| self.failed(error))?;
+        self.note_file(row, io);
+        Ok(AfterGap::Handled)
     }
 
-    fn finish(&mut self, row: &mut Row, _: &mut Io) -> Result<()> {
+    fn finish(&mut self, row: &mut Row, io: &mut Io) -> Result<()> {
         self.move_on(row, None).map_err(|error| self.failed(error))?;
+        let rows = io.input("in").index().div_ceil(self.group);
+        let filled = self.writer.as_mut().map_or(Ok(()), |writer| writer.fill_until(rows));
+        filled.map_err(|error| self.failed(error))?;
+        self.note_file(row, io);
         self.suspend(row)
     }
 

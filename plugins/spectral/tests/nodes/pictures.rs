@@ -94,3 +94,28 @@ fn the_reader_drops_a_torn_row_and_refuses_what_it_does_not_know() {
     assert!(changed("\"version\":1", "\"version\":2").unwrap_err().contains("version 2"));
     assert!(changed("\"shape\":[1,3]", "\"shape\":[1,9]").unwrap_err().contains("shape"));
 }
+
+#[test]
+fn after_a_gap_of_hours_the_picture_goes_on_in_another_file() {
+    let run = TempDir::new().unwrap();
+    fs::create_dir(run.path().join("pictures")).unwrap();
+    let frames = counting();
+    let mut log = Harness::of(&saltus_spectral::PLUGIN, "picture_log")
+        .param("path", run.path().join("pictures/a.picture"))
+        .input("in", frames.spec.clone())
+        .start()
+        .unwrap();
+    let values = saltus_sdk::ndarray::ArrayView2::from_shape((120, 6), &frames.values).unwrap();
+    for gap_s in [7200, 10_000, 0] {
+        log.feed_gap("in", 4 * gap_s);
+        log.feed("in", values);
+        log.run().unwrap();
+        log.reload().unwrap();
+    }
+    log.feed_gap("in", 4 * 7200);
+    log.finish().unwrap();
+    let paths = Picture::list(run.path()).unwrap();
+    let pictures = paths.iter().map(|path| Picture::open(path).unwrap());
+    let found: Vec<_> = pictures.map(|p| (p.header.first_s.floor(), p.rows)).collect();
+    assert_eq!(found, [(17_230.0, 240), (7200.0, 120)]);
+}
