@@ -253,7 +253,8 @@ impl Reloader {
         let report = |old: &PlannedNode, new: &PlannedNode| reload.report(old, new);
         let swaps = Swaps { report: &report, leftovers: self.leftovers.0.clone() };
         let installation = Installation::new(&runtime, plan.clone(), created, Some(swaps));
-        for (event, node) in reload.without_swap() {
+        for (mut event, node) in reload.without_swap() {
+            event.onset = installation.switch_of(&node.id).unwrap_or(at);
             context.events.post(event, Origin::Node(&node));
         }
         self.swapping.extend_from_slice(installation.changed());

@@ -34,7 +34,7 @@ pub(crate) struct Installation<'a> {
     added: Vec<Arc<Task>>,
     /// The tasks that are replaced or removed.
     changed: Vec<Arc<Task>>,
-    /// For each replaced node, the signal time of its switch.
+    /// For each node that is replaced, added or removed, the signal time of that.
     switches: HashMap<String, Time>,
     /// Outputs that start a new stream.
     renewed: Vec<PortId>,
@@ -92,6 +92,11 @@ impl<'a> Installation<'a> {
         &self.changed
     }
 
+    /// The signal time at which a node begins or ends, if that is not simply now.
+    pub fn switch_of(&self, id: &str) -> Option<Time> {
+        self.switches.get(id).copied()
+    }
+
     /// Attaches an edge to an output, and gives it with the time from which it carries data.
     fn connect(
         &mut self,
@@ -135,6 +140,7 @@ impl<'a> Installation<'a> {
             let (inputs, starts): (Vec<_>, Vec<_>) =
                 edges.map(|(slot, from)| self.connect(from, node, slot, &waker)).unzip();
             let start = starts.into_iter().max().unwrap_or(context.pacing.position());
+            self.switches.insert(node.id.clone(), start.max(Time::ZERO));
             let ports = Ports::new(node, inputs, waker, self.swaps.is_some().then_some(start));
             Node::new(node.clone(), created, ports, context)
         });
@@ -225,6 +231,7 @@ impl<'a> Installation<'a> {
         let mut node = task.node();
         let reached = node.ports.join.reached;
         node.swap.set_cut(cut.unwrap_or_default().max(reached));
+        self.switches.extend(cut.map(|cut| (planned.id.clone(), cut.max(node.ports.join.until))));
         let ports = node.ports.outputs.iter().map(|output| PortId::clone(&output.id));
         self.starts.extend(ports.filter_map(|port| Some((port, cut?))));
     }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use fastrand::Rng;
 use saltus_sdk::Phase;
 
-use crate::night::{Night, counting};
+use crate::night::{Night, counting, seeds};
 use crate::nodes::RATE_HZ;
 
 /// The graph that a user is editing.
@@ -110,8 +110,7 @@ fn mishap(night: &mut Night, draft: &mut Draft, random: &mut Rng) -> String {
     }
 }
 
-/// The samples that the run's events say are not recorded. The reload that removes or adds the
-/// recorder is dated by the run's position, which the recorder's own input may be behind.
+/// The samples that the run's events say are not recorded.
 fn reported_gaps(night: &Night, end: u64) -> Vec<Range<u64>> {
     let sample = |time: saltus_sdk::Time| (time.seconds() * f64::from(RATE_HZ)).round() as u64;
     let outages = night.events_of("fault").filter(|fault| {
@@ -158,14 +157,19 @@ fn live_through(seed: u64) {
     let gaps = reported_gaps(&night, read);
     let is_lost = |n: &u64| !stored.contains(n) && !gaps.iter().any(|gap| gap.contains(n));
     let lost: Vec<_> = (0..read).filter(is_lost).collect();
+    for file in night.recordings() {
+        let runs =
+            file.samples.chunk_by(|a, b| a + 1.0 == *b).map(|run| run[0]..=run[run.len() - 1]);
+        story.push(format!("{} has {:?}", file.name, Vec::from_iter(runs)));
+    }
     let story = format!("seed {seed}\n{}\nreported: {gaps:?}", story.join("\n"));
     assert_eq!((lost.first(), lost.last()), (None, None), "{} lost, with {story}", lost.len());
-    assert_eq!(stored.len(), recorded.len(), "a sample is stored twice, with {story}");
+    // A write that a rename breaks off is made again in the next file, in case it was lost.
+    let is_renamed = night.out != night.folder.path("out");
+    assert!(is_renamed || stored.len() == recorded.len(), "a sample is stored twice, with {story}");
 }
 
-/// `SALTUS_NIGHTS=1000` tries more.
 #[test]
 fn every_sample_is_in_a_file_or_inside_a_reported_gap() {
-    let nights = std::env::var("SALTUS_NIGHTS").map_or(40, |count| count.parse().unwrap());
-    (0..nights).for_each(live_through);
+    seeds(40).for_each(live_through);
 }

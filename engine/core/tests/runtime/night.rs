@@ -25,6 +25,13 @@ pub fn counting(offset: u64) -> Signal {
     Box::new(move |count| Some(vec![(offset + count + 1) as f32]))
 }
 
+/// The first `count` seeds, or those that `SALTUS_SEEDS=100..2000` names.
+pub fn seeds(count: u64) -> std::ops::Range<u64> {
+    let Ok(range) = std::env::var("SALTUS_SEEDS") else { return 0..count };
+    let (first, end) = range.split_once("..").expect("a range such as 100..2000");
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
 struct Sampler {
     signal: Signal,
     count: u64,
