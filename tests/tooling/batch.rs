@@ -83,11 +83,11 @@ fn a_bids_tree_gives_its_recordings_alone() {
     {
         work.write(&format!("bids/{sidecar}"), "{}");
     }
-    work.write("bids/sub-02/eeg/sub-02_eeg.vhdr", "");
+    work.write("bids/sub-02/eeg/sub-02_eeg.set", "");
     let link = |to: &str, at: &str| std::os::unix::fs::symlink(to, work.path(at)).unwrap();
     link("../../.annex/HASH.edf", "bids/sub-02/eeg/sub-02_run-2_eeg.edf");
     link("..", "bids/sub-02/loop");
-    batch(&work, "convert bids").status(1).says("cannot read .vhdr files");
+    batch(&work, "convert bids").status(1).says("cannot read .set files");
     let expected = ["sub-01/ses-1/eeg/sub-01_ses-1_eeg", "sub-02/eeg/sub-02_run-2_eeg"];
     assert_eq!(folders(&work, "done"), expected);
     assert_eq!(folders(&work, "failed"), ["sub-02/eeg/sub-02_eeg"]);
