@@ -88,6 +88,12 @@ impl SelectEvents {
     }
 }
 
+fn send_due(state: &mut State, io: &mut Io) {
+    while let Some(at) = state.delayed.front().map(|next| next.at).filter(|at| *at <= io.now()) {
+        io.output("events").emit(state.delayed.pop_front().expect("it was looked at"), at);
+    }
+}
+
 impl Node for SelectEvents {
     type Params = Self;
     type State = State;
@@ -128,15 +134,13 @@ impl Node for SelectEvents {
                 None => io.output("events").forward(event, at),
             }
         }
-        while let Some(at) = state.delayed.front().map(|next| next.at).filter(|at| *at <= io.now())
-        {
-            io.output("events").emit(state.delayed.pop_front().expect("it was looked at"), at);
-        }
+        send_due(state, io);
         Ok(())
     }
 
     /// What would begin after the end of the signal never happens. What has begun is ended.
     fn finish(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
+        send_due(state, io);
         let (mut unsent, now) = (Vec::<Event>::new(), io.now());
         for event in state.delayed.drain(..) {
             if event.is_first() {

@@ -28,21 +28,17 @@ pub fn variance(samples: &[f32]) -> f64 {
 
 /// The highest sample less the lowest; NaN unless all are finite.
 pub fn range(samples: &[f32]) -> f32 {
-    let (chunks, rest) = samples.as_chunks::<LANES>();
-    let (mut low, mut high, mut poison) = ([samples[0]; LANES], [samples[0]; LANES], [0.0; LANES]);
-    let last = std::array::from_fn(|lane| *rest.get(lane).unwrap_or(&samples[0]));
-    let mut take = |chunk: &[f32; LANES]| {
-        for (lane, &sample) in chunk.iter().enumerate() {
-            low[lane] = if sample < low[lane] { sample } else { low[lane] };
-            high[lane] = if sample > high[lane] { sample } else { high[lane] };
-            // Zero times a sample is zero, unless the sample is not finite.
-            poison[lane] += 0.0 * sample;
-        }
-    };
-    chunks.iter().for_each(&mut take);
-    take(&last);
-    let highest = high.into_iter().fold(f32::MIN, f32::max);
-    highest - low.into_iter().fold(f32::MAX, f32::min) + poison.iter().sum::<f32>()
+    // As integers, floats can be compared in vector registers, and NaN lies beyond the infinities.
+    // Flipping a negative number's other bits puts them in order, and undoes itself.
+    let flip = |bits: i32| bits ^ ((bits >> 31) & i32::MAX);
+    let (mut low, mut high) = (i32::MAX, i32::MIN);
+    for sample in samples {
+        let rank = flip(sample.to_bits().cast_signed());
+        low = low.min(rank);
+        high = high.max(rank);
+    }
+    let [low, high] = [low, high].map(|rank| f32::from_bits(flip(rank).cast_unsigned()));
+    Some(high - low).filter(|range| range.is_finite()).unwrap_or(f32::NAN)
 }
 
 fn slopes(samples: &[f32]) -> impl Iterator<Item = f64> + Clone {
@@ -117,7 +113,9 @@ mod tests {
 
     #[test]
     fn one_sample_that_is_not_finite_makes_the_range_unknown() {
-        for (position, wild) in (0..19).zip([f32::NAN, f32::INFINITY].into_iter().cycle()) {
+        for (position, wild) in
+            (0..19).zip([f32::NAN, -f32::NAN, f32::INFINITY].into_iter().cycle())
+        {
             let mut samples = [1.0; 19];
             samples[position] = wild;
             assert!(range(&samples).is_nan(), "{wild} at {position}");
