@@ -21,6 +21,7 @@ from .comparisons import (
     recorder,
     scaling,
     swap,
+    trends,
 )
 from .figures import HEADING
 from .process import BenchmarkError
@@ -33,6 +34,7 @@ COMPARISONS = {
     "throughput": chain.throughput,
     "filters": filters.measure,
     "absence": absence.measure,
+    "trends": trends.measure,
     "batch": batch.measure,
     "recorder": recorder.measure,
     "scaling": scaling.measure,
