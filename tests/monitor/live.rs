@@ -133,10 +133,13 @@ fn a_detector_that_cannot_see_or_has_been_removed_never_shows_as_monitoring() {
     let is_kept = |line: &&str| !line.contains("detect");
     work.write("graph.yaml", graph.lines().filter(is_kept).collect::<Vec<_>>().join("\n"));
     browser.sees(".banner.fault", "removed");
+    // Time without a detector, for the report to tell of.
+    let removed_s = browser.evaluate("position()");
+    browser.wait_until(&format!("position() > {removed_s} + 2"));
     served.run.interrupt().success();
     work.saltus(["report", "out"]).success();
     browser.go(&format!("file://{}", work.path("out/report.html").display()));
-    browser.sees(".notice", "detector was removed");
+    browser.sees(".coverage", "detector was removed");
     browser.sees(".episode .head", "≥");
 }
 
