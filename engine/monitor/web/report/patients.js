@@ -24,9 +24,9 @@ class Part {
     return this.events.filter((event) => event.category === category);
   }
 
-  /** Begins a caption or a notice with the patient's name, if there is one. */
-  named(text, divider = " · ") {
-    return this.label ? `${this.label}${divider}${text}` : text;
+  /** Begins a caption with the patient's name, if there is one. */
+  named(text) {
+    return this.label ? `${this.label} · ${text}` : text;
   }
 }
 

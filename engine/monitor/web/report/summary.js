@@ -82,12 +82,21 @@ function faultNotice(patient) {
     time_s >= 0.05 ? `, lasting ${duration(time_s)}.` : ".",
     faults.some(isBlind) ? " Seizures in that time may have been missed." : "",
   ];
-  return faults.length > 0 && patient.named(parts.join(""), ": ");
+  return faults.length > 0 && parts.join("");
+}
+
+/** The faults of a shared amplifier are told of once, for all of its patients. */
+function faultNotices() {
+  const texts = patients.map(faultNotice);
+  return [...new Set(texts.filter(Boolean))].map((text) => {
+    const names = patients.flatMap((patient, at) => (texts[at] === text ? patient.names : []));
+    return [namePatients(names), text].filter(Boolean).join(": ");
+  });
 }
 
 /** What the reader must know before trusting the totals. */
 export function notices() {
-  const faults = patients.map(faultNotice).filter(Boolean);
+  const faults = faultNotices();
   const texts = [
     ...faults,
     !faults.length && run.stats?.failed && "A node failed during this run. See the nodes below.",
