@@ -116,7 +116,7 @@ impl<'a> Installation<'a> {
             is_immediate: context.run.is_paced() && !needs_own_thread(node),
         };
         let to = PortId { node: node.id.clone(), port: node.request.inputs[slot].port.clone() };
-        let edge = Edge::new(from.clone(), to, policy, context.clock.clone());
+        let edge = Edge::new(from.clone(), to, policy, context.stalls.clone());
         lock(&self.runtime.edges).push(edge.clone());
         let producer = &self.tasks[&from.node];
         let mut guard = producer.node();

@@ -8,6 +8,7 @@ mod output;
 mod pool;
 mod region;
 mod ring;
+mod stalls;
 mod wake;
 mod waker;
 
@@ -21,4 +22,5 @@ pub use output::Chunk;
 pub(crate) use output::Output;
 pub(crate) use region::Region;
 pub(crate) use ring::{Edge, Overflow, Policy};
+pub(crate) use stalls::Stalls;
 pub(crate) use waker::{TaskId, Waker};

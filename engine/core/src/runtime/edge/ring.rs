@@ -11,8 +11,8 @@ use ringbuf::{CachingCons, CachingProd, StaticRb};
 
 use super::block::{Block, SharedBlock};
 use super::wake::RoomRequest;
-use super::{Region, Waker};
-use crate::clock::{Clock, Moment};
+use super::{Region, Stalls, Waker};
+use crate::clock::Moment;
 use crate::{PortId, lock};
 
 const RING_BLOCKS: usize = 32;
@@ -54,7 +54,7 @@ pub(crate) struct Edge {
     pub policy: Policy,
     pub dropped_steps: AtomicU64,
     patience_ns: AtomicU64,
-    clock: Clock,
+    stalls: Arc<Stalls>,
     room_request: RoomRequest,
     is_closed: AtomicBool,
     /// The backlog of a producer that has finished, which comes after the ring's blocks.
@@ -63,14 +63,14 @@ pub(crate) struct Edge {
 }
 
 impl Edge {
-    pub fn new(from: PortId, to: PortId, policy: Policy, clock: Clock) -> Arc<Self> {
+    pub fn new(from: PortId, to: PortId, policy: Policy, stalls: Arc<Stalls>) -> Arc<Self> {
         Arc::new(Self {
             from,
             to,
             policy,
             dropped_steps: AtomicU64::new(0),
             patience_ns: AtomicU64::new(u64::MAX),
-            clock,
+            stalls,
             room_request: RoomRequest::default(),
             is_closed: AtomicBool::new(false),
             last_blocks: Mutex::default(),
@@ -84,7 +84,8 @@ impl Edge {
     }
 
     fn is_too_old(&self, block: &Block, now: Moment) -> bool {
-        now.nanos_since(block.header.sent) > self.patience_ns.load(Ordering::Relaxed)
+        let patience = Duration::from_nanos(self.patience_ns.load(Ordering::Relaxed));
+        self.stalls.has_waited(block.header.sent, now, patience)
     }
 
     pub(super) fn open(
@@ -249,7 +250,7 @@ impl Receiver {
         self.has_taken = true;
         if self.edge.policy.overflow == Overflow::Drop
             && !self.ring.is_empty()
-            && self.edge.is_too_old(&block, self.edge.clock.now())
+            && self.edge.is_too_old(&block, self.edge.stalls.clock.now())
         {
             while block.may_be_dropped()
                 && let Some(newer) = self.ring.try_pop()

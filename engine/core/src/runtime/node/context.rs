@@ -9,12 +9,14 @@ use super::coverage::Coverage;
 use super::output_files::OutputFiles;
 use super::pacing::Pacing;
 use super::shutdown::Shutdown;
+use crate::runtime::edge::Stalls;
 use crate::runtime::events::Router;
 use crate::{Clock, Plan, Settings, lock};
 
 pub(crate) struct Context {
     pub run: Run,
     pub clock: Clock,
+    pub stalls: Arc<Stalls>,
     pub pacing: Pacing,
     pub shutdown: Shutdown,
     pub events: Router,
@@ -29,6 +31,7 @@ impl Context {
         Self {
             run: plan.run.clone(),
             clock: settings.clock.clone(),
+            stalls: Stalls::new(settings.clock.clone()).into(),
             pacing: Pacing::new(plan.run.speed, settings.duration),
             shutdown: Shutdown::default(),
             events: Router::new(plan.run.is_paced()),

@@ -10,6 +10,7 @@ mod instance;
 mod job;
 mod membership;
 mod meter;
+mod next;
 #[expect(clippy::module_inception, reason = "the folder's other files are the parts of this type")]
 mod node;
 mod output_files;
@@ -24,7 +25,8 @@ mod swap;
 
 pub(crate) use context::Context;
 pub(crate) use instance::{Created, HeadStart, NodeInstance};
-pub(crate) use node::{Next, Node, Wait};
+pub(crate) use next::{Next, Wait};
+pub(crate) use node::Node;
 pub(crate) use ports::Ports;
 pub(crate) use state::NodeState;
 pub(crate) use swap::{Change, Port, Replacement, SwapOutcome, SwapReport};

@@ -13,38 +13,16 @@ use super::instance::{Created, InstanceSlot, NodeInstance};
 use super::job::{Job, Outcome, Swapped};
 use super::membership::Membership;
 use super::meter::Meter;
+use super::next::{IDLE, Next, Wait};
 use super::ports::Ports;
 use super::shutdown::Rank;
 use super::source::Release;
 use super::state::{Backoff, NodeState, Transition};
-use super::swap::{Change, Port, Replacement, Starved, SwapOutcome, SwapState};
+use super::swap::{Change, Replacement, Starved, SwapOutcome, SwapState};
 use crate::PlannedNode;
 use crate::clock::Moment;
 use crate::runtime::edge::{Output, Readiness, Waker};
 use crate::runtime::events::{Origin, label, notice};
-
-/// What a node needs next.
-pub(crate) enum Next {
-    Process,
-    Job(Job),
-    /// Something was done without the instance, so ask again.
-    Again,
-    Wait(Wait),
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Wait {
-    /// Until it is woken.
-    Idle,
-    /// Until it is woken, or this moment has come.
-    Until(Moment),
-    /// It has more to do, after the others have had a turn.
-    Yield,
-    /// It has finished.
-    Forever,
-}
-
-const IDLE: Next = Next::Wait(Wait::Idle);
 
 pub(crate) struct Node {
     pub planned: Arc<PlannedNode>,
@@ -289,7 +267,8 @@ impl Node {
         self.hear_notices(context);
         let (join, node) = (&self.ports.join, &self.planned);
         let sent = join.arrival.sent;
-        if context.run.live && sent.is_some_and(|sent| span.start - sent > LONGEST_WAIT) {
+        let is_late = |sent| context.stalls.has_waited(sent, span.start, LONGEST_WAIT);
+        if context.run.live && sent.is_some_and(is_late) {
             self.health.note_long_wait(join.until, node, context);
         }
         let is_last = self.ports.outputs.iter().all(Output::feeds_only_journals);
@@ -387,12 +366,7 @@ impl Node {
     pub fn stage(&mut self, change: Change, context: &Context) {
         match change.replacement {
             Some(replacement) if self.state.is_ending() => {
-                for port in replacement.outputs {
-                    if let Port::New(mut output) = port {
-                        output.end(self.ports.join.until, context.clock.now());
-                        self.ports.outputs.push(*output);
-                    }
-                }
+                self.ports.add_ended_outputs(*replacement, context);
             }
             None if self.state == NodeState::Done => self.swap = SwapState::Removed,
             _ => self.swap = SwapState::Staged(change),
@@ -454,7 +428,9 @@ impl Node {
     /// The watchdog's look, every `tick`. Tells whether it has written off a call, and its worker.
     pub fn check_call(&mut self, tick: Duration, context: &Context) -> bool {
         let waited = self.slot.watch(tick);
-        let Some(limit) = self.call_timeout().filter(|limit| waited >= *limit) else {
+        let Some(limit) =
+            self.swap.call_timeout(self.state, &self.planned).filter(|limit| waited >= *limit)
+        else {
             return false;
         };
         if let Some(mut replacement) = self.swap.end_switch() {
@@ -468,25 +444,10 @@ impl Node {
         true
     }
 
-    /// Gives nothing if the call is to a child process, which has a timeout of its own.
-    fn call_timeout(&self) -> Option<Duration> {
-        let (own, is_isolated) = (self.state.timeout(&self.planned), self.planned.is_isolated());
-        match &self.swap {
-            SwapState::Switching(new) if !(is_isolated && new.node.is_isolated()) => {
-                Some(own + NodeState::Starting.timeout(&new.node))
-            }
-            _ => (!is_isolated).then_some(own),
-        }
-    }
-
-    /// Consumers come first, so that the worker follows its block.
+    /// The neighbours for which its turn has made work.
     #[inline(always)]
     pub fn for_each_to_wake(&mut self, mut visit: impl FnMut(&Waker)) {
-        for output in &mut self.ports.outputs {
-            output.consumers_to_wake().for_each(&mut visit);
-        }
-        let inputs = self.ports.join.inputs.iter_mut();
-        inputs.filter_map(|input| input.producer_to_wake()).for_each(&mut visit);
+        self.ports.for_each_to_wake(&mut visit);
         if !self.swap.is_settled() {
             self.swap.new_inputs().filter_map(|input| input.producer_to_wake()).for_each(visit);
         }

@@ -260,6 +260,25 @@ impl Ports {
         self.join.set_inputs(Vec::new());
     }
 
+    /// Consumers come first, so that the worker follows its block.
+    #[inline(always)]
+    pub(super) fn for_each_to_wake(&mut self, mut visit: impl FnMut(&Waker)) {
+        for output in &mut self.outputs {
+            output.consumers_to_wake().for_each(&mut visit);
+        }
+        self.join.inputs.iter_mut().filter_map(Input::producer_to_wake).for_each(visit);
+    }
+
+    /// A replacement comes too late, so its new streams end before they begin.
+    pub(super) fn add_ended_outputs(&mut self, replacement: Replacement, context: &Context) {
+        for port in replacement.outputs {
+            if let Port::New(mut output) = port {
+                output.end(self.join.until, context.clock.now());
+                self.outputs.push(*output);
+            }
+        }
+    }
+
     /// Takes on the edges of a node's replacement.
     pub(super) fn rewire(&mut self, replacement: &mut Replacement, context: &Context) {
         let (until, reached, node) = (self.until(context), self.join.reached, &replacement.node);

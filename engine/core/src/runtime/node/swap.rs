@@ -10,6 +10,7 @@ use super::Context;
 use super::instance::{Created, NodeInstance};
 use super::job::Handover;
 use super::ports::Ports;
+use super::state::NodeState;
 use crate::PlannedNode;
 use crate::clock::Moment;
 use crate::plugins::Host;
@@ -254,6 +255,17 @@ impl SwapState {
                 *self = other;
                 None
             }
+        }
+    }
+
+    /// How long the present call of `node` may take. Gives nothing if it is to a child process,
+    /// which has a timeout of its own.
+    pub(super) fn call_timeout(&self, state: NodeState, node: &PlannedNode) -> Option<Duration> {
+        match self {
+            Self::Switching(new) if !(node.is_isolated() && new.node.is_isolated()) => {
+                Some(state.timeout(node) + NodeState::Starting.timeout(&new.node))
+            }
+            _ => (!node.is_isolated()).then(|| state.timeout(node)),
         }
     }
 

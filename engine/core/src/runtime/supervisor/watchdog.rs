@@ -30,6 +30,7 @@ impl Watchdog {
             if now < self.0.due() {
                 continue;
             }
+            context.stalls.note_life(now);
             let late = now - self.0.due();
             if late > STALL && context.run.live {
                 tell_of_stall(late, position, context);
