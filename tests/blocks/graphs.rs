@@ -55,7 +55,7 @@ nodes:
   front: {type: montage, input: eeg, params: {channels: [Fz]}}
   fast: {type: resample, input: front, params: {rate_hz: 300}}
   peaks: {type: peaks, input: fast, params: {above: 20, at: peak}}
-  cues: {type: select_events, input: peaks, params: {rename: cue}}
+  cues: {type: select_events, input: peaks, params: {rename: cue, delay_s: 0.1}}
   epochs: {type: epochs, input: {in: front, markers: cues}, params: {reject_above: 200}}
   rate: {type: event_rate, input: {in: cues, signal: front}}
   average_table: {type: table_sink, input: epochs, params: {path: average.csv}}

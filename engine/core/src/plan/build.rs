@@ -161,6 +161,7 @@ impl Builder<'_> {
             writes: params.writes,
             supervision: flat.supervision,
             own_tags: flat.tags.clone(),
+            given_params: params.given,
             meanings: Meanings::default(),
             all_patients: Arc::default(),
             folder: self.folder.clone(),
@@ -228,11 +229,21 @@ impl Builder<'_> {
             let message = format!("nodes `{other}` and `{id}` both write {shown}");
             self.problems
                 .push(Problem::at(&node.place, message).help("give one of them another path"));
+        } else if let Some(writer) = self.running_writer(path).filter(|_| !is_own) {
+            let message = format!("node `{id}` cannot take {shown} over from node `{writer}`");
+            let advice = format!("{message}; give it the id `{writer}`, or another path");
+            self.problems.push(Problem::at(&node.place, advice));
         } else if !self.run.checking && !is_own && self.folder.locate(path).is_file() {
             let problem =
                 Problem::new(format!("{shown} exists, and a run never overwrites results"));
             self.problems.push(problem.help("choose another folder with --out"));
         }
+    }
+
+    /// The id of the running node that writes a file.
+    fn running_writer(&self, path: &PathBuf) -> Option<String> {
+        let mut nodes = self.running?.nodes.values();
+        nodes.find(|node| node.writes.contains(path)).map(|node| node.id.clone())
     }
 
     fn add_fallbacks(&mut self, registry: &Registry) {
@@ -246,7 +257,8 @@ impl Builder<'_> {
             {
                 continue;
             }
-            let mut id = fallback.node_type.clone();
+            // In a reload it takes the place of the node that has been writing the file.
+            let mut id = self.running_writer(&file).unwrap_or(fallback.node_type.clone());
             while self.upstream.infos.contains_key(&*id) {
                 id.push('_');
             }

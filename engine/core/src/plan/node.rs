@@ -101,6 +101,8 @@ pub struct PlannedNode {
     pub(crate) supervision: Supervision,
     /// The tags that the graph gives it, or a sub-graph around it.
     pub(crate) own_tags: Map<String, Value>,
+    /// The parameters that the graph gives.
+    pub(crate) given_params: Vec<String>,
     pub(crate) meanings: Meanings,
     /// Every patient of the graph.
     pub(crate) all_patients: Arc<[Value]>,

@@ -13,6 +13,8 @@ use crate::{Place, Problem, Problems, hash};
 #[derive(Default)]
 pub(super) struct Checked {
     pub values: Map<String, Value>,
+    /// The names of those that the graph gives.
+    pub given: Vec<String>,
     pub reads: Vec<UsedFile>,
     pub writes: Vec<PathBuf>,
 }
@@ -46,6 +48,9 @@ impl ParamChecker<'_> {
                 None => Some(Yaml::scalar(Value::Null, &node.place)),
             };
             let given = given.and_then(|given| as_declared(given, param, problems));
+            if given.as_ref().is_some_and(|given| !given.to_json().is_null()) {
+                checked.given.push(param.name.clone());
+            }
             let value = given.and_then(|given| {
                 let value = self.value(&given, param, info, &mut checked);
                 let report = |error: saltus_sdk::Error| {

@@ -16,8 +16,8 @@ pub(super) struct Candidate {
     pub plan: Arc<Plan>,
     /// An instance for each node that is new or changed.
     pub created: Vec<Option<Created>>,
-    /// The ids of the running nodes that it lacks.
-    pub removed: Vec<String>,
+    /// What it takes away, in words: nodes, and parameters of sources and of nodes that write files.
+    pub losses: Vec<String>,
     /// The positions of the sources that turn to another device in place of one that is open.
     pub new_devices: Vec<usize>,
     /// A node that it touches, and that has yet to make an earlier change.
@@ -88,18 +88,30 @@ impl Candidate {
         let open = running.nodes.values().filter(|node| !running.finished.contains(&node.id));
         let open: HashSet<_> = open.filter_map(|node| node.reply.device.as_ref()).collect();
         let removes_source = removed.iter().any(|node| node.is_signal_source());
+        let feeds_running_node = |source: &PlannedNode| {
+            let mut running = plan.nodes.iter().filter(|node| running.nodes.contains_key(&node.id));
+            running.any(|node| node.lineage.sources.contains(&source.id))
+        };
         let turns_to_new_device = |node: &PlannedNode| {
             node.info.pace == Some(Pace::Device)
                 && node.is_signal_source()
                 && node.reply.device.as_ref().is_some_and(|device| !open.contains(device))
-                && (removes_source || running.nodes.contains_key(&node.id))
+                && (removes_source || feeds_running_node(node))
         };
         let new_devices = (0..plan.nodes.len())
             .filter(|at| hosts[*at].is_some() && turns_to_new_device(&plan.nodes[*at]))
             .collect();
+        let mut losses = in_brief(&removed);
+        for (new, _) in plan.nodes.iter().zip(&hosts).filter(|(_, host)| host.is_some()) {
+            let old = old_plan.node(&new.id).filter(|old| old.info.name == new.info.name);
+            let old = old.filter(|old| old.is_signal_source() || !old.writes.is_empty());
+            let given = old.into_iter().flat_map(|old| &old.given_params);
+            let dropped = given.filter(|name| !new.given_params.contains(name));
+            losses.extend(dropped.map(|name| format!("`{name}` from `{}`", new.id)));
+        }
         Ok(Self {
+            losses,
             busy_node: busy_node.map(|node| node.id.clone()),
-            removed: removed.iter().map(|node| node.id.clone()).collect(),
             created: hosts.into_iter().map(|host| host.map(Created::from)).collect(),
             new_devices,
             plan: Arc::new(plan),
@@ -111,6 +123,15 @@ impl Candidate {
         let nodes = self.plan.nodes.iter().zip(&self.created);
         nodes.filter(|(_, created)| created.is_some()).map(|(node, _)| node)
     }
+}
+
+/// Nodes by their outermost ids, so that a sub-graph is named once.
+fn in_brief(nodes: &[&Arc<PlannedNode>]) -> Vec<String> {
+    let name = |node: &&Arc<PlannedNode>| match node.id.split_once('/') {
+        Some((graph, _)) => format!("nodes of `{graph}`"),
+        None => format!("`{}`", node.id),
+    };
+    nodes.iter().map(name).collect::<IndexSet<_>>().into_iter().collect()
 }
 
 /// During a swap the old edges and the new ones carry data together. If they formed a cycle, each

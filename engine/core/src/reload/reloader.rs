@@ -22,7 +22,7 @@ use crate::{PlannedNode, hash};
 
 /// How long files must stay as they are before they are read.
 const QUIET: Duration = Duration::from_millis(40);
-/// The same for a save that removes a node. It may be half written, or a slip of the finger.
+/// The same for a save that takes something away. It may be half written, or a slip of the finger.
 const QUIET_BEFORE_REMOVAL: Duration = Duration::from_secs(4);
 /// How long a source's new device may take to deliver its first samples.
 const DEVICE_TIMEOUT: Duration = Duration::from_secs(65);
@@ -40,10 +40,8 @@ enum Save {
         stamps: Stamps,
         since: Moment,
     },
-    /// It removes nodes, and is taken if the files stay as they are until then.
-    Standing {
-        until: Moment,
-    },
+    /// It takes something away, and is taken if the files stay as they are for long enough.
+    Standing,
     /// It touches a node that has yet to make an earlier change.
     Queued,
     /// Its sources are opening their new devices, each by its position in the plan.
@@ -98,7 +96,7 @@ impl Reloader {
         let (mut watcher, mut save, mut told) = (Watcher::new(), Save::None, Vec::new());
         watcher.problem().into_iter().for_each(|text| context.events.warn("", text));
         loop {
-            if matches!(save, Save::None | Save::Standing { .. }) {
+            if matches!(save, Save::None | Save::Standing) {
                 watcher.aim_at(self.sources.stamps.files(), self.sources.plugin_path());
             }
             save =
@@ -139,9 +137,9 @@ impl Reloader {
             }
             Save::Settling { stamps, .. } if stamps == seen => self.read(seen),
             _ if has_changed => Save::Settling { stamps: seen, since: now },
-            Save::Standing { until } if now < until => save,
+            Save::Standing if !self.has_stood() => save,
             Save::Queued if !self.swapping.is_empty() => save,
-            Save::Settling { .. } | Save::Standing { .. } | Save::Queued => self.prepare(),
+            Save::Settling { .. } | Save::Standing | Save::Queued => self.prepare(),
             Save::Trying { candidate, trials, deadline } => {
                 self.follow_trials(candidate, trials, deadline)
             }
@@ -166,6 +164,12 @@ impl Reloader {
         self.prepare()
     }
 
+    /// Whoever is writing the save has stood still too if the whole computer has.
+    fn has_stood(&self) -> bool {
+        let context = &self.runtime.context;
+        context.stalls.has_waited(self.read_at, context.clock.now(), QUIET_BEFORE_REMOVAL)
+    }
+
     fn prepare(&mut self) -> Save {
         let Some(file) = self.changed_file.clone() else { return Save::None };
         let name = file.file_name().unwrap_or_default().to_string_lossy();
@@ -173,17 +177,17 @@ impl Reloader {
             Ok(candidate) => candidate,
             Err(problems) => return self.refuse(&problems.in_brief()),
         };
-        let (context, until) = (&self.runtime.context, self.read_at + QUIET_BEFORE_REMOVAL);
+        let context = &self.runtime.context;
         if let Some(id) = &candidate.busy_node {
             self.warn(
                 "",
                 format!("the save of {name} waits until node `{id}` has made its last change"),
             );
             return Save::Queued;
-        } else if !candidate.removed.is_empty() && context.clock.now() < until {
-            let (nodes, seconds) = (in_brief(&candidate.removed), QUIET_BEFORE_REMOVAL.as_secs());
-            self.warn("", format!("{name} removes {nodes}, if it stays as it is for {seconds} s"));
-            return Save::Standing { until };
+        } else if !candidate.losses.is_empty() && !self.has_stood() {
+            let (losses, seconds) = (candidate.losses.join(", "), QUIET_BEFORE_REMOVAL.as_secs());
+            self.warn("", format!("{name} removes {losses}, if it stays as it is for {seconds} s"));
+            return Save::Standing;
         }
         let (deadline, at) = (context.clock.now() + DEVICE_TIMEOUT, context.pacing.position());
         let mut trials = Vec::new();
@@ -243,7 +247,7 @@ impl Reloader {
             }
         }
         let at = context.pacing.position();
-        let is_same = candidate.removed.is_empty() && candidate.changed().next().is_none();
+        let is_same = candidate.losses.is_empty() && candidate.changed().next().is_none();
         if std::mem::take(&mut self.has_refused) && is_same {
             let hash = hash::of_file(&file).ok();
             context.events.post(event::restoration(&file, hash.as_deref(), at), Origin::Run);
@@ -295,15 +299,4 @@ impl Reloader {
             let _ = std::thread::Builder::new().name("free".into()).spawn(move || drop(hosts));
         }
     }
-}
-
-/// Nodes by their outermost ids, so that a sub-graph is named once.
-fn in_brief(ids: &[String]) -> String {
-    let mut names: Vec<_> = ids.iter().filter_map(|id| id.split('/').next()).collect();
-    names.sort_unstable();
-    names.dedup();
-    let whole = |name: &str| ids.iter().any(|id| id == name);
-    let named =
-        names.iter().map(|n| if whole(n) { format!("`{n}`") } else { format!("nodes of `{n}`") });
-    named.collect::<Vec<_>>().join(", ")
 }

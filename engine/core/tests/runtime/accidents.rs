@@ -24,9 +24,11 @@ fn a_save_that_names_a_missing_or_a_silent_device_is_refused_and_nothing_is_lost
     night.set_silent("mute", true);
     night.pass(1.0);
     let renamed = recorded_from("mistyped").replace("eeg", "other");
+    let rewired = format!("{}\n{renamed}", amplifier("eeg", "a"));
     let saves = [
         (recorded_from("mistyped"), "cannot connect to mistyped"),
         (renamed, "cannot connect to mistyped"),
+        (rewired, "cannot connect to mistyped"),
         (recorded_from("mute"), "no sample came"),
     ];
     for (save, cause) in saves {
@@ -67,6 +69,47 @@ fn a_save_that_pauses_before_its_last_line_removes_nothing() {
     night.stop();
     assert_eq!((night.recordings().len(), night.events_of("reload").count()), (1, 0));
     assert_eq!(night.recorded(), counts(&night, "a", 0));
+}
+
+#[test]
+fn a_half_written_parameter_is_not_taken_either_and_a_stall_is_no_proof_that_a_save_is_whole() {
+    let whole = recorded_from("a").replace("86400", "86400, params: {path: night.edf}");
+    let mut night = Night::start(&whole, [("a", counting(0))]);
+    night.save(&recorded_from("a"));
+    night.until("the half to be read", |night| night.has_warned("removes `path` from `record`"));
+    night.stall(9);
+    night.pass(1.0);
+    night.save(&whole);
+    night.pass(10.0);
+    night.stop();
+    assert_eq!((night.recordings().len(), night.events_of("reload").count()), (1, 0));
+}
+
+#[test]
+fn a_source_that_fails_while_its_device_is_away_keeps_trying_and_keeps_the_time() {
+    let mut night = Night::start(&recorded_from("a"), [("a", counting(0))]);
+    night.until("samples", |night| night.handle.position().seconds() >= 1.0);
+    night.stage().devices.get_mut("a").unwrap().is_away = true;
+    night.stage().failing.push("eeg".into());
+    night.until("the failure", |night| night.events_of("fault").count() > 0);
+    night.pass(60.0);
+    night.stage().devices.get_mut("a").unwrap().is_away = false;
+    night.until("the restart", |night| night.events_of("gap").count() == 2);
+    night.stop();
+    let gap = night.events_of("gap").last().unwrap();
+    assert!(gap.duration.seconds() >= 60.0, "{gap:?}");
+    let (recorded, resumed) = (night.recorded(), (gap.end().seconds() * 100.0).round() as u64 + 1);
+    assert!(recorded.contains(&resumed) && !recorded.contains(&(resumed - 1)), "{gap:?}");
+}
+
+#[test]
+fn the_log_goes_on_when_its_line_is_deleted_and_a_recorder_is_not_renamed_over_its_file() {
+    let with_log = format!("{}\nlog: {{type: event_log, timeout_s: 600}}", recorded_from("a"));
+    let mut night = Night::start(&with_log, [("a", counting(0))]);
+    assert_eq!(night.reload(&recorded_from("a"), "log").text("state"), Some("carried"));
+    let refusal = night.reload(&recorded_from("a").replace("record:", "other:"), "engine");
+    assert!(refusal.text("cause").unwrap().contains("give it the id `record`"), "{refusal:?}");
+    assert!(!night.stop().failed);
 }
 
 #[test]

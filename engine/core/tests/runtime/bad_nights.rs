@@ -25,9 +25,7 @@ impl Draft {
     fn text(&self) -> String {
         let Self { device, source_knob, pass_knob, pass_switch, split_s, .. } = self;
         let mut lines = vec![
-            format!(
-                "eeg: {{type: amplifier, max_restarts: 99, params: {{device: {device}, knob: {source_knob}}}}}"
-            ),
+            format!("eeg: {{type: amplifier, params: {{device: {device}, knob: {source_knob}}}}}"),
             format!(
                 "pass: {{type: pass, input: eeg, params: {{knob: {pass_knob}, switch: {pass_switch}}}}}"
             ),
@@ -153,7 +151,7 @@ fn live_through(seed: u64) {
 
     let recorded = night.recorded();
     let stored: BTreeSet<_> = recorded.iter().map(|value| value - 1).collect();
-    let read = night.count("a") - night.stage().devices["a"].buffer.len() as u64;
+    let read = night.stage().devices["a"].gone;
     let gaps = reported_gaps(&night, read);
     let is_lost = |n: &u64| !stored.contains(n) && !gaps.iter().any(|gap| gap.contains(n));
     let lost: Vec<_> = (0..read).filter(is_lost).collect();

@@ -28,6 +28,12 @@ pub struct Device {
     /// Rows that wait to be read; `None` for one that was lost.
     pub buffer: VecDeque<Option<Vec<f32>>>,
     pub is_open: bool,
+    /// Whether it refuses to be opened.
+    pub is_away: bool,
+    /// The rows that have been read, or were sent while a failed source was down.
+    pub gone: u64,
+    /// Rows that the source has told of as lost before they were made.
+    overdrawn: u64,
     pub fault: Option<String>,
 }
 
@@ -112,10 +118,15 @@ impl Node for Amplifier {
         Ok((Self { actor: Actor::new(setup), params, fault: None }, ()))
     }
 
-    fn start(&mut self, _: &mut (), _: &mut Io) -> Result<()> {
+    fn start(&mut self, _: &mut (), io: &mut Io) -> Result<()> {
         let (name, mut stage) = (&self.params.device, self.actor.stage());
         let missing = || Error::new(format!("cannot connect to {name}"));
-        stage.devices.get_mut(name).ok_or_else(missing)?.is_open = true;
+        let device =
+            stage.devices.get_mut(name).filter(|device| !device.is_away).ok_or_else(missing)?;
+        // A source that has failed was not there to get what was sent meanwhile.
+        if std::mem::replace(&mut device.is_open, true) {
+            device.overdrawn = io.output("out").index().saturating_sub(device.gone);
+        }
         Ok(())
     }
 
@@ -155,7 +166,9 @@ impl Amplifier {
         }
         let has_rows = !device.buffer.is_empty();
         for row in device.buffer.drain(..) {
+            device.gone += 1;
             match row {
+                _ if device.overdrawn > 0 => device.overdrawn -= 1,
                 Some(row) => drop(io.output("out").copy_values(&row)),
                 None => io.output("out").skip(1, Gap::Lost),
             }

@@ -9,7 +9,7 @@ use saltus_sdk::abi::{RawInput, Stretch};
 use saltus_sdk::{Gap, Rate, Spec, Time};
 
 use super::Waker;
-use super::block::{BEFORE_START, Block, SharedBlock, Trace};
+use super::block::{BEFORE_START, Block, LAST_MOMENT, SharedBlock, Trace};
 use super::ring::Receiver;
 use crate::clock::Moment;
 
@@ -145,9 +145,11 @@ impl Input {
                     self.next += 1;
                 }
                 self.next = 0;
-                self.progress = self.progress.max(head.header.progress);
-                if self.is_head_new && head.header.end.is_none() {
-                    self.arrival = Some((head.header.sent, head.header.trace));
+                if head.header.end.is_none() {
+                    self.progress = self.progress.max(head.header.progress);
+                    if self.is_head_new {
+                        self.arrival = Some((head.header.sent, head.header.trace));
+                    }
                 }
             }
             self.use_up_head();
@@ -199,13 +201,19 @@ impl Input {
     /// a call with the gap does not depend on the block size.
     pub(super) fn horizon(&mut self, reached: Time, has_other_rates: bool) -> (Time, Option<Time>) {
         self.refill();
-        if self.head.is_none() && self.end.is_some() {
-            return (Time::END, None);
-        }
+        let has_ended = self.head.is_none() && self.end.is_some();
         let Some(rate) = self.rate else {
             let due = self.head.as_ref().map(|head| head.events[self.next as usize].order);
-            return (due.unwrap_or(self.progress), due);
+            return match due {
+                // The stream's last progress gets its call, however soon the end has followed it.
+                None | Some(LAST_MOMENT) if reached < self.progress => (self.progress, None),
+                None if has_ended => (Time::END, None),
+                _ => (due.unwrap_or(self.progress), due),
+            };
         };
+        if has_ended {
+            return (Time::END, None);
+        }
         // No step ends before the next one does, so the stream is known until just before that.
         let due = rate.time_of(self.next + 1);
         let just_before = due - Time(1);

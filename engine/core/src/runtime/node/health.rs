@@ -214,7 +214,7 @@ impl Health {
 pub(super) fn tell_if_unrecorded(span: Range<Time>, node: &PlannedNode, context: &Context) {
     if !span.is_empty() && context.plan().is_recorded(&node.id) {
         context.mark_failed();
-        let gap = notice("gap", node, span.start, "samples dropped before the recorder");
+        let gap = notice("gap", node, span.start, "samples may be missing from the recording");
         context.events.post(gap.until(span.end), Origin::Node(node));
     }
 }

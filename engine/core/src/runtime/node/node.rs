@@ -17,7 +17,7 @@ use super::next::{IDLE, Next, Wait};
 use super::ports::Ports;
 use super::shutdown::Rank;
 use super::source::Release;
-use super::state::{Backoff, NodeState, Transition};
+use super::state::{Backoff, NodeState, Stake, Transition};
 use super::swap::{Change, Replacement, Starved, SwapOutcome, SwapState};
 use crate::PlannedNode;
 use crate::clock::Moment;
@@ -161,7 +161,13 @@ impl Node {
         match self.state {
             _ if waits_for_others && !context.pacing.may_run_on(&self.ports.waker, reached) => IDLE,
             _ if !may_process => Next::Wait(Wait::Yield),
-            NodeState::Restarting(_) => self.job(Job::Restart(self.planned.clone()), context),
+            NodeState::Restarting(_) => {
+                // The patient's time has gone on while the source was down.
+                let instance = self.slot.get();
+                instance.until = source.device_time(context).unwrap_or(reached);
+                instance.skip_outputs(&self.planned, Gap::Down);
+                self.job(Job::Restart(self.planned.clone()), context)
+            }
             _ => {
                 self.ports.prepare(self.slot.get(), context);
                 Next::Process
@@ -327,7 +333,8 @@ impl Node {
             self.health.restarts += u32::from(matches!(self.state, NodeState::Restarting(_)));
             self.change_state(Transition::Started);
             self.health.has_failed = false;
-            self.health.clear(Trouble::Down, self.ports.now(context), &self.planned, context);
+            let at = self.ports.made_until(self.slot.get()).unwrap_or(self.ports.now(context));
+            self.health.clear(Trouble::Down, at, &self.planned, context);
             self.ports.send(self.slot.get(), made, &self.planned, context);
         }
     }
@@ -338,7 +345,9 @@ impl Node {
         let (until, at, now) =
             (self.ports.until(context), self.ports.now(context), context.clock.now());
         let may_restart = prospect == Prospect::Restart && !self.state.is_ending();
-        let pause = self.backoff.after_failure(&self.planned, until).filter(|_| may_restart);
+        let device_time = self.ports.source.as_ref().and_then(|s| s.device_time(context));
+        let stake = device_time.map_or(Stake::Branch, |_| Stake::LiveDevice);
+        let pause = self.backoff.after_failure(&self.planned, until, stake).filter(|_| may_restart);
         self.change_state(Transition::Failed(pause.map(|pause| until + pause)));
         if let (Some(source), Some(pause)) = (&mut self.ports.source, pause) {
             source.pause_until(now + Duration::from_nanos(pause.0 as u64));
@@ -346,9 +355,7 @@ impl Node {
         let prospect = if pause.is_some() { Prospect::Restart } else { Prospect::Final };
         self.health.note_failure(error, prospect, at, &self.planned, context);
         self.membership.note_down(until, now);
-        if let Some(output) = self.ports.outputs.iter().find(|output| output.is_dense()) {
-            tell_if_unrecorded(output.sent_until()..until, &self.planned, context);
-        }
+        tell_if_unrecorded(self.ports.at_risk_since(until)..until, &self.planned, context);
 
         let instance = self.slot.get();
         instance.until = until;

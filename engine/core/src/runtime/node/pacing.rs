@@ -20,8 +20,8 @@ const STRIDE: Time = Time(10_000_000_000);
 struct Sources {
     /// The sources of a signal that have yet to finish.
     running: usize,
-    /// Those that have reached the horizon.
-    waiting: Vec<Arc<Waker>>,
+    /// Those that have reached the horizon, and how far each has got.
+    waiting: Vec<(Arc<Waker>, Time)>,
 }
 
 pub(crate) struct Pacing {
@@ -85,8 +85,8 @@ impl Pacing {
             return true;
         }
         let mut sources = lock(&self.sources);
-        if !is_within() && !sources.waiting.iter().any(|other| other.task == source.task) {
-            sources.waiting.push(source.clone());
+        if !is_within() && !sources.waiting.iter().any(|(other, _)| other.task == source.task) {
+            sources.waiting.push((source.clone(), reached));
             self.widen_horizon(&mut sources);
         }
         is_within()
@@ -105,9 +105,12 @@ impl Pacing {
     }
 
     fn widen_horizon(&self, sources: &mut Sources) {
-        if sources.waiting.len() >= sources.running {
-            self.horizon.fetch_add(STRIDE.0, Ordering::AcqRel);
-            sources.waiting.drain(..).for_each(|source| source.wake());
+        if sources.waiting.len() >= sources.running
+            && let Some(least) = sources.waiting.iter().map(|(_, reached)| *reached).min()
+        {
+            // From where they are, so that a pause of years is one stride.
+            self.horizon.store((least + STRIDE).0, Ordering::Release);
+            sources.waiting.drain(..).for_each(|(source, _)| source.wake());
         }
     }
 }

@@ -18,6 +18,9 @@ use crate::runtime::edge::{
 use crate::runtime::events::{Origin, label, mark_meaning, to_json};
 use crate::{PlannedNode, PortId};
 
+/// The most that a recorder has taken and not yet stored.
+const UNSTORED: Time = Time(2_000_000_000);
+
 pub(crate) struct Ports {
     pub join: Join,
     pub outputs: Vec<Output>,
@@ -68,6 +71,24 @@ impl Ports {
     #[inline(always)]
     pub(super) fn now(&self, context: &Context) -> Time {
         self.until(context) + self.join.lags().1
+    }
+
+    /// For a source of a signal: how far that reaches with what is in the buffers.
+    pub(super) fn made_until(&self, instance: &NodeInstance) -> Option<Time> {
+        let mut outputs = self.outputs.iter().zip(&instance.outputs);
+        let (output, raw) =
+            outputs.find(|(output, _)| self.source.is_some() && output.is_dense())?;
+        Some(output.spec.rate.time_of(raw.index))
+    }
+
+    /// If the node fails at `until`, the signal from this time on may go down with it.
+    pub(super) fn at_risk_since(&self, until: Time) -> Time {
+        let is_recorder = self.join.inputs.iter().any(|input| input.rate.is_some());
+        match self.outputs.iter().find(|output| output.is_dense()) {
+            Some(output) => output.sent_until(),
+            None if is_recorder => (until - UNSTORED).max(Time::ZERO),
+            None => until,
+        }
     }
 
     /// Drops closed edges, moves backlogs on, and tells whether every consumer can take a block.
@@ -248,9 +269,8 @@ impl Ports {
         self.trim_to_duration(instance, context);
         self.log_gaps(instance, node, context);
         // A source's last call may give what it had held back.
-        let mut dense = self.outputs.iter().zip(&instance.outputs).filter(|(o, _)| o.is_dense());
-        if let (Some(_), Some((output, raw))) = (&self.source, dense.next()) {
-            self.join.until = self.join.until.max(output.spec.rate.time_of(raw.index));
+        if let Some(made) = self.made_until(instance) {
+            self.join.until = self.join.until.max(made);
             context.pacing.advance(self.join.until);
         }
         let end = self.join.until;

@@ -47,6 +47,8 @@ pub(super) struct SourceTiming {
     last_length: Time,
     /// When its time last moved on.
     moved: Option<Moment>,
+    /// When it last gave samples, and where they ended.
+    delivered: Option<(Moment, Time)>,
     phase: Phase,
     has_ended: bool,
 }
@@ -61,6 +63,7 @@ impl SourceTiming {
             reached: start,
             last_length: Time::ZERO,
             moved: None,
+            delivered: None,
             phase: Phase::Ready,
             has_ended: false,
         })
@@ -80,6 +83,13 @@ impl SourceTiming {
         moved.map_or(Time::ZERO, |moved| {
             Time::from_seconds((context.clock.now() - moved).as_secs_f64())
         })
+    }
+
+    /// For a live device that has delivered: how far its signal would have got by now.
+    pub fn device_time(&self, context: &Context) -> Option<Time> {
+        let (then, end) = self.delivered.filter(|_| self.pace == Pace::Device)?;
+        let passed_s = (context.clock.now() - then).as_secs_f64() * context.run.speed?;
+        Some(end + Time::from_seconds(passed_s))
     }
 
     /// When a block that ends at `end` is due in a paced run. A device keeps its own pace.
@@ -148,6 +158,9 @@ impl SourceTiming {
         let is_empty = |raw: &RawOutput| raw.stretches.is_empty() && raw.events.is_empty();
         if end > self.reached {
             self.moved = Some(made);
+            if instance.outputs.iter().any(|raw| !raw.values.is_empty()) {
+                self.delivered = Some((made, end));
+            }
             self.last_length = (end - self.reached).min(LONGEST_GUESS);
         } else if instance.outputs.iter().all(is_empty)
             && (context.run.is_paced() || self.pace == Pace::Device)

@@ -10,6 +10,8 @@ const DEFAULT_MAX_RESTARTS: u32 = 3;
 /// The pause before a restart. It doubles with each failure in a row.
 const FIRST_PAUSE: Time = Time(500_000_000);
 const LONGEST_PAUSE: Time = Time(30_000_000_000);
+/// What a device sends during the pause is lost.
+const LONGEST_DEVICE_PAUSE: Time = Time(2_000_000_000);
 /// The count of failures returns to zero after this much signal without one.
 const FORGIVEN_AFTER: Time = Time(600_000_000_000);
 /// A start may load files, so it may always take this long.
@@ -74,6 +76,14 @@ impl NodeState {
     }
 }
 
+/// What is lost while a node is down.
+#[derive(Clone, Copy)]
+pub(super) enum Stake {
+    Branch,
+    /// The signal of a device that has worked in this run, and may again.
+    LiveDevice,
+}
+
 /// Decides whether, and when, a node that has failed is restarted.
 #[derive(Default)]
 pub(super) struct Backoff {
@@ -83,14 +93,18 @@ pub(super) struct Backoff {
 
 impl Backoff {
     /// Counts a failure at the signal time `at`. Gives the pause before the restart, if there is one.
-    pub fn after_failure(&mut self, node: &PlannedNode, at: Time) -> Option<Time> {
+    pub fn after_failure(&mut self, node: &PlannedNode, at: Time, stake: Stake) -> Option<Time> {
         if at - self.last_failure > FORGIVEN_AFTER {
             self.failures_in_a_row = 0;
         }
         let pause = Time(FIRST_PAUSE.0 << self.failures_in_a_row.min(8)).min(LONGEST_PAUSE);
         self.failures_in_a_row += 1;
         self.last_failure = at;
-        let most = node.supervision.max_restarts.unwrap_or(DEFAULT_MAX_RESTARTS);
+        let (usual_most, pause) = match stake {
+            Stake::Branch => (DEFAULT_MAX_RESTARTS, pause),
+            Stake::LiveDevice => (u32::MAX, pause.min(LONGEST_DEVICE_PAUSE)),
+        };
+        let most = node.supervision.max_restarts.unwrap_or(usual_most);
         // A fresh file source would give the file's start again, as if it came next.
         let may_restart = self.failures_in_a_row <= most && node.info.pace != Some(Pace::File);
         // A recorder loses what comes during a pause.

@@ -19,6 +19,9 @@ use crate::runtime::edge::{Input, Output};
 /// A node stops waiting for the rest of its old input when that has stood still for this long.
 const PATIENCE: Duration = Duration::from_secs(3);
 
+/// How soon it looks again if the whole program has stalled meanwhile.
+const LOOK_AGAIN: Duration = Duration::from_millis(100);
+
 /// A port after the swap: the one at this position before it, or a new one.
 pub(crate) enum Port<T> {
     Kept(usize),
@@ -225,9 +228,9 @@ impl SwapState {
         };
         let since = stuck.filter(|(at, _)| *at == reached).map_or(now, |(_, since)| since);
         *stuck = Some((reached, since));
-        let deadline = since + context.pacing.stretch(PATIENCE);
-        if now < deadline {
-            return Starved::WaitUntil(deadline);
+        let patience = context.pacing.stretch(PATIENCE);
+        if !context.stalls.has_waited(since, now, patience) {
+            return Starved::WaitUntil((since + patience).max(now + LOOK_AGAIN));
         }
         self.make_due();
         Starved::GiveUp(cap)
