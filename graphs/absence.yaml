@@ -3,6 +3,7 @@ help: Finds absence seizures in a recording, and speaks a test command at each.
 vars:
   input: {help: Recording to read}
   rate_hz: {help: Sampling rate of a text file that does not state it, default: null}
+  stream: {help: "Name, id or type of the stream to take from an XDF file", default: null}
   model:
     help: ONNX network that scores 6 s of one channel at 250 Hz
     default: models/absence.onnx
@@ -15,7 +16,9 @@ vars:
   channels: {help: Channels to watch; every EEG channel if left out, default: null}
   record: {help: Whether the signal is saved as recording.edf, default: true}
 nodes:
-  eeg: {type: file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}}
+  eeg:
+    type: file_source
+    params: {path: "${input}", rate_hz: "${rate_hz}", stream: "${stream}"}
   record: {type: edf_sink, input: eeg, enabled: "${record}", params: {path: recording.edf}}
   detect:
     graph: parts/absence.yaml

@@ -4,6 +4,7 @@ help: Maps channels against time by the largest Lyapunov exponent
 vars:
   input: {help: Recording to read}
   rate_hz: {help: Sampling rate of a text file that does not state its own, default: null}
+  stream: {help: "Name, id or type of the stream to take from an XDF file", default: null}
   rule:
     help: "What counts as epileptiform: threshold (set on the Bonn signals), baseline (learnt from this recording), or sign (published)"
     default: threshold
@@ -17,7 +18,9 @@ vars:
   calibration_s: {help: Length of signal that each ICA fit sees, default: 20}
   record: {help: Whether the signal is saved as recording.edf, default: false}
 nodes:
-  eeg: {type: file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}}
+  eeg:
+    type: file_source
+    params: {path: "${input}", rate_hz: "${rate_hz}", stream: "${stream}"}
   record: {type: edf_sink, input: eeg, enabled: "${record}", params: {path: recording.edf}}
   montage: {type: montage, input: eeg}
   ica:

@@ -4,6 +4,7 @@ help: Finds long discharges and the restarts inside them
 vars:
   input: {help: Recording to read}
   rate_hz: {help: Sampling rate of a text file that does not state its own, default: null}
+  stream: {help: "Name, id or type of the stream to take from an XDF file", default: null}
   low_hz: {help: "Lower edge of the discharge's band: rat 7, mouse 4.5, human 2.5", default: 7}
   high_hz: {help: "Upper edge of the discharge's band: rat 12, mouse 8, human 5.5", default: 12}
   channels: {help: Channel to analyse; every EEG channel if left out, default: null}
@@ -12,7 +13,9 @@ vars:
     default: null
   record: {help: Whether the signal is saved as recording.edf, default: false}
 nodes:
-  eeg: {type: file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}}
+  eeg:
+    type: file_source
+    params: {path: "${input}", rate_hz: "${rate_hz}", stream: "${stream}"}
   record: {type: edf_sink, input: eeg, enabled: "${record}", params: {path: recording.edf}}
   montage: {type: montage, input: eeg, params: {channels: "${channels}"}}
   # 45 Hz takes in the harmonics and leaves out the mains.

@@ -4,6 +4,7 @@ help: Gives each patient on a shared amplifier a file, a detector and a prompt
 vars:
   input: {help: The amplifier's shared recording}
   rate_hz: {help: Sampling rate of a text file that does not state its own, default: null}
+  stream: {help: "Name, id or type of the stream to take from an XDF file", default: null}
   patients: {help: "Caps on the switch bank, 2 to 8", default: 4}
   first_patient: {help: The patient whom the first sample belongs to, default: null}
   samples_per_slot: {help: The amplifier's samples in one patient's turn, default: null}
@@ -15,7 +16,9 @@ vars:
   language: {help: "Language of the prompt: en or ru", default: en}
   record: {help: Whether each patient's signal is saved, default: true}
 nodes:
-  eeg: {type: file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}}
+  eeg:
+    type: file_source
+    params: {path: "${input}", rate_hz: "${rate_hz}", stream: "${stream}"}
   split:
     type: max4707_demux
     input: eeg
