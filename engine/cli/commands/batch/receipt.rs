@@ -23,8 +23,16 @@ pub struct Stamp {
 impl Stamp {
     pub fn of(path: &Path) -> Result<Self, String> {
         let file = path.metadata().map_err(|error| format!("cannot read it: {error}"))?;
-        let path = path.to_str().ok_or("its path is not UTF-8 text; rename it")?.into();
-        Ok(Self { path, bytes: file.len(), modified_s: os::modified_seconds(&file) })
+        // A BrainVision header stands for the files with its samples and markers.
+        let is_header = path.extension().is_some_and(|end| end.eq_ignore_ascii_case("vhdr"));
+        let ends = ["eeg", "dat", "vmrk"].into_iter().filter(|_| is_header);
+        let mut files: Vec<_> = ends.flat_map(|end| path.with_extension(end).metadata()).collect();
+        files.push(file);
+        Ok(Self {
+            path: path.to_str().ok_or("its path is not UTF-8 text; rename it")?.into(),
+            bytes: files.iter().map(std::fs::Metadata::len).sum(),
+            modified_s: files.iter().map(os::modified_seconds).max().unwrap_or_default(),
+        })
     }
 }
 
