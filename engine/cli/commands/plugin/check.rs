@@ -21,7 +21,7 @@ use crate::job;
 
 #[derive(clap::Args)]
 pub struct Check {
-    /// The built plugin, such as target/debug/libNAME.so
+    /// The built plugin, such as target/debug/libNAME.so, or a Python file
     library: PathBuf,
     /// Try only this node type
     #[arg(long, value_name = "TYPE")]
@@ -75,7 +75,9 @@ impl Check {
     pub fn run(self) -> Outcome {
         if !self.library.is_file() {
             let problem = Problem::new(format!("{} is not a file", self.library.display()));
-            return Err(problem.help("name the library that `cargo build` has made").into());
+            return Err(problem
+                .help("name the library that `cargo build` has made, or a Python file")
+                .into());
         }
         let patient =
             TestStreams::new(self.shape).and_then(|mut all| all.get(&RECIPES[0]).map(drop));
@@ -89,10 +91,12 @@ impl Check {
         if !libraries.is_empty() {
             self.check_names(&libraries)?;
         }
-        for manifest in libraries.iter().map(|library| &library.manifest) {
+        for library in &libraries {
+            let manifest = &library.manifest;
             let (interface, sdk) = (Header::INTERFACE, &manifest.sdk_version);
             let verdict = match manifest.nodes.len() {
                 0 => Verdict::Fail("it exports no node".into()),
+                _ if library.is_python() => Verdict::Pass(format!("Python, with SDK {sdk}")),
                 _ => Verdict::Pass(format!("version {interface}, built with SDK {sdk}")),
             };
             tally.show(&manifest.name, "interface", verdict);

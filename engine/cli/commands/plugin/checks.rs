@@ -1,6 +1,7 @@
 //! The checks that run a node. Each gives what it saw, or fails with what is wrong.
 
-use saltus_sdk::harness::Track;
+use saltus_engine::Library;
+use saltus_sdk::harness::{Harness, Track};
 use saltus_sdk::{Error, Gap, Result, Time};
 use serde::{Deserialize, Serialize};
 
@@ -173,16 +174,18 @@ fn empty_input(subject: &Subject) -> Result<String> {
 }
 
 /// Processor time, so that a busy machine does not change the verdict.
-fn cpu_s() -> f64 {
-    saltus_engine::os::processor_time().as_secs_f64()
+fn cpu_s(node: &mut Harness) -> Result<f64> {
+    let in_child = node.instance().ability(Library::PROCESSOR_TIME, &serde_json::Value::Null)?;
+    let in_child_s = in_child.and_then(|seconds| seconds.as_f64()).unwrap_or(0.0);
+    Ok(saltus_engine::os::processor_time().as_secs_f64() + in_child_s)
 }
 
 fn time(subject: &Subject) -> Result<String> {
-    let node = subject.start()?;
-    let (began, mut blocks, mut longest_s) = (cpu_s(), 0.0, 0.0_f64);
+    let mut node = subject.start()?;
+    let (began, mut blocks, mut longest_s) = (cpu_s(&mut node)?, 0.0, 0.0_f64);
     let mut spent_s = 0.0;
-    subject.play(node, LIVE_BLOCK_S, |_, until| {
-        let before_s = std::mem::replace(&mut spent_s, cpu_s() - began);
+    subject.play(node, LIVE_BLOCK_S, |node, until| {
+        let before_s = std::mem::replace(&mut spent_s, cpu_s(node)? - began);
         (blocks, longest_s) = (blocks + 1.0, longest_s.max(spent_s - before_s));
         if spent_s > until.seconds() + HEAD_START_S {
             let message =

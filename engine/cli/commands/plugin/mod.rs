@@ -13,9 +13,9 @@ use crate::failure::Outcome;
 
 #[derive(clap::Subcommand)]
 pub enum Plugin {
-    /// Write a crate with one node, its test and a graph to try it in
+    /// Write a Rust crate or a Python file with one node, its test and a graph to try it in
     New(new::New),
-    /// Try every node of a built plugin against the rules of the SDK
+    /// Try every node of a plugin against the rules of the SDK
     Check(check::Check),
 }
 

@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use include_dir::{Dir, include_dir};
-use saltus_engine::Problem;
+use saltus_engine::{Library, Problem};
 
 use crate::failure::{Failure, Outcome};
 
@@ -27,17 +27,36 @@ const COPIED: [(&str, &str); 6] = [
     (".gitignore", "/target\n/out\n"),
 ];
 
+const GRAPH: &str = include_str!("template/graph.yaml.in");
+
 const TEMPLATES: [(&str, &str); 3] = [
     ("Cargo.toml", include_str!("template/Cargo.toml.in")),
-    ("graph.yaml", include_str!("template/graph.yaml.in")),
+    ("graph.yaml", GRAPH),
     ("src/lib.rs", include_str!("template/lib.rs.in")),
 ];
 
+const PYTHON_TEMPLATES: [(&str, &str); 5] = [
+    ("@TYPE@.py", include_str!("template/python/node.py.in")),
+    ("test_@TYPE@.py", include_str!("template/python/test.py.in")),
+    ("graph.yaml", GRAPH),
+    ("pytest.ini", "[pytest]\npythonpath = . saltus-sdk\n"),
+    (".gitignore", "__pycache__\n/out\n"),
+];
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Language {
+    Rust,
+    Python,
+}
+
 #[derive(clap::Args)]
 pub struct New {
-    /// The folder to make. Its name is that of the crate and of the node type
+    /// The folder to make. Its name is that of the plugin and of the node type
     #[arg(value_name = "NAME")]
     folder: PathBuf,
+    /// The language to write it in
+    #[arg(long, value_enum, default_value = "rust")]
+    lang: Language,
 }
 
 impl New {
@@ -55,11 +74,22 @@ impl New {
         if self.folder.exists() && !self.folder.read_dir().is_ok_and(is_empty) {
             return Err(Problem::new(format!("{folder} exists, and is never overwritten")).into());
         }
-        write(&self.folder, &name, &node_type)
-            .map_err(|error| Failure::Failed(format!("cannot write {folder}: {error}")))?;
+        let written = match self.lang {
+            Language::Rust => write_rust(&self.folder, &name, &node_type),
+            Language::Python => write_python(&self.folder, &node_type),
+        };
+        written.map_err(|error| Failure::Failed(format!("cannot write {folder}: {error}")))?;
         let registry = saltus_engine::Registry::new(crate::plugins::BUILT_IN, &[])?;
         if registry.find(&node_type).is_some() {
             complain!("warning: this plugin will take the place of the built-in `{node_type}`");
+        }
+        if let Language::Python = self.lang {
+            say!(
+                "Wrote {folder}, with the node `{node_type}` in {node_type}.py. In that folder:\n"
+            );
+            say!("    pytest\n    saltus plugin check {node_type}.py");
+            say!("    saltus run graph.yaml --plugins .");
+            return Ok(());
         }
         let library = format!("target/debug/lib{node_type}{}", std::env::consts::DLL_SUFFIX);
         say!("Wrote {folder}, with the node `{node_type}` in src/lib.rs. In that folder:\n");
@@ -69,7 +99,22 @@ impl New {
     }
 }
 
-fn write(folder: &Path, name: &str, node_type: &str) -> io::Result<()> {
+/// The copy of the package is for pytest and editors. A run uses the program's own.
+fn write_python(folder: &Path, node_type: &str) -> io::Result<()> {
+    let package = folder.join("saltus-sdk/saltus");
+    std::fs::create_dir_all(&package)?;
+    for (name, text) in Library::PYTHON_PACKAGE {
+        std::fs::write(package.join(name), text)?;
+    }
+    let words = node_type.split('_').filter_map(|word| word.split_at_checked(1));
+    let class: String = words.map(|(first, rest)| first.to_uppercase() + rest).collect();
+    let fill = |text: &str| text.replace("@CLASS@", &class).replace("@TYPE@", node_type);
+    PYTHON_TEMPLATES
+        .iter()
+        .try_for_each(|(path, text)| std::fs::write(folder.join(fill(path)), fill(text)))
+}
+
+fn write_rust(folder: &Path, name: &str, node_type: &str) -> io::Result<()> {
     let source = folder.join("saltus-sdk/src");
     std::fs::create_dir_all(&source)?;
     std::fs::create_dir_all(folder.join("src"))?;

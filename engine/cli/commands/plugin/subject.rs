@@ -135,8 +135,9 @@ fn takes_several(port: &PortInfo) -> bool {
     port.many && !port.journal
 }
 
+/// Whether it is a bug, and no refusal: a panic, or in Python an exception or a crash.
 pub fn is_panic(error: &Error) -> bool {
-    error.message.starts_with("panicked")
+    ["panicked", "raised ", "its process crashed"].iter().any(|bug| error.message.starts_with(bug))
 }
 
 /// A source stops at the end of a block, wherever that falls.

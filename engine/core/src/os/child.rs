@@ -52,7 +52,7 @@ pub(crate) fn own_program() -> io::Result<PathBuf> {
 }
 
 /// A running copy of this program. It is killed when this is dropped.
-pub struct Child(std::process::Child);
+pub struct Child(pub(super) std::process::Child);
 
 impl Child {
     /// Starts one, which must call [`attach_to_parent`]. `prepare` gives a job its arguments, and

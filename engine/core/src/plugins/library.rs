@@ -11,6 +11,7 @@ use saltus_sdk::{Error, Manifest, Result};
 
 use super::isolated;
 use super::private_copy::PrivateCopy;
+use super::python::{self, Script};
 use super::wire::Address;
 use crate::{hash, os};
 
@@ -25,21 +26,32 @@ static LOADS: AtomicUsize = AtomicUsize::new(0);
 pub struct Library {
     /// What it offers.
     pub manifest: Manifest,
-    /// Its functions.
+    /// Its functions. Python plugins share theirs, and there a node type is that of the last file
+    /// to be loaded with it.
     pub plugin: Plugin,
     /// The SHA-256 of its file, or the program's build id if it is built in.
     pub hash: String,
     /// Its file, unless it is built in.
     pub path: Option<PathBuf>,
-    pub(super) address: Address,
-    /// Child processes load the same private copy, so it lives as long as the library.
-    _copy: Option<Arc<PrivateCopy>>,
+    pub(super) code: Code,
+}
+
+/// What a child process needs to run a plugin.
+pub(super) enum Code {
+    Native {
+        address: Address,
+        /// Child processes load the same private copy, so it lives as long as the library.
+        _copy: Option<Arc<PrivateCopy>>,
+    },
+    Python(Arc<Script>),
 }
 
 /// Why a file gave no plugin.
 pub(super) enum Refusal {
     /// It is a whole library, of something else.
     NoPlugin,
+    /// It is Python that defines no node.
+    NoNode,
     Unusable(Error),
 }
 
@@ -56,12 +68,21 @@ impl From<&Refusal> for Error {
                 Error::new("it is not a Saltus plugin: it exports no plugin symbol")
                     .help("a plugin's source has the line `export!(...)`")
             }
+            Refusal::NoNode => Error::new("it is not a Saltus plugin: it defines no node")
+                .help("a plugin has `import saltus`, and a class derived from `saltus.Node`"),
             Refusal::Unusable(error) => error.clone(),
         }
     }
 }
 
 impl Library {
+    /// The files of the Python package `saltus`, by name.
+    #[doc(hidden)]
+    pub const PYTHON_PACKAGE: &[(&str, &str)] = python::PYTHON_PACKAGE;
+    /// The ability of a node in another process to tell how many seconds that has computed.
+    #[doc(hidden)]
+    pub const PROCESSOR_TIME: &str = python::PROCESSOR_TIME;
+
     pub(super) fn built_in(header: &'static Header) -> Result<Self> {
         let plugin = Plugin::linked(header);
         let manifest = plugin.manifest()?;
@@ -71,14 +92,47 @@ impl Library {
             plugin,
             hash: hash::OF_PROGRAM.clone(),
             path: None,
-            address,
-            _copy: None,
+            code: Code::Native { address, _copy: None },
         })
     }
 
-    /// Loads the plugins in a library file.
+    /// Loads the plugins in a library or a Python file.
     pub fn open(path: &Path) -> Result<Vec<Arc<Self>>> {
-        Self::load(path, &read_protected(path)?).map_err(|refusal| Error::from(&refusal))
+        let loaded = if python::is_python(path) {
+            Self::load_python(path).map(|library| vec![library])
+        } else {
+            Self::load(path, &read_protected(path)?)
+        };
+        loaded.map_err(|refusal| Error::from(&refusal))
+    }
+
+    /// Whether it is a Python file, whose nodes always run in child processes.
+    pub fn is_python(&self) -> bool {
+        matches!(self.code, Code::Python(_))
+    }
+
+    /// Whether it is a Python file that imports the module in `file`.
+    pub(super) fn imports(&self, file: &Path) -> bool {
+        matches!(&self.code, Code::Python(script) if script.imports(file))
+    }
+
+    pub(super) fn load_python(path: &Path) -> Result<Arc<Self>, Refusal> {
+        if python::Likeness::of(&std::fs::read(path)?) == python::Likeness::None {
+            return Err(Refusal::NoNode);
+        }
+        let script = Arc::new(Script::open(path)?);
+        if script.manifest.nodes.is_empty() {
+            return Err(Refusal::NoNode);
+        }
+        let hash = script.hash();
+        tracing::info!(file = %path.display(), hash, "loaded a Python plugin");
+        Ok(Arc::new(Self {
+            manifest: script.manifest.clone(),
+            plugin: python::plugin_for(&script)?,
+            hash,
+            path: Some(path.into()),
+            code: Code::Python(script),
+        }))
     }
 
     /// Loads a private copy: the system would give the old code again for a path that it knows,
@@ -104,7 +158,8 @@ impl Library {
         let library = |(plugin, symbol): (Plugin, String)| {
             let (manifest, hash, path) = (plugin.manifest()?, hash.clone(), Some(path.into()));
             let address = Address::File(copy.path.clone(), symbol);
-            Ok(Arc::new(Self { manifest, plugin, hash, path, address, _copy: Some(copy.clone()) }))
+            let code = Code::Native { address, _copy: Some(copy.clone()) };
+            Ok(Arc::new(Self { manifest, plugin, hash, path, code }))
         };
         plugins.into_iter().map(library).collect()
     }

@@ -5,6 +5,7 @@ mod host;
 mod isolated;
 mod library;
 mod private_copy;
+mod python;
 mod registry;
 mod wire;
 
@@ -12,3 +13,4 @@ pub use child::serve_if_child;
 pub(crate) use host::Host;
 pub use library::Library;
 pub use registry::Registry;
+pub(crate) use registry::may_be_plugin;

@@ -7,6 +7,7 @@ use saltus_sdk::abi::Header;
 use saltus_sdk::{Error, NodeInfo};
 
 use super::library::{Library, Refusal, check_protected, read_protected};
+use super::python::{Likeness, is_python};
 use crate::{Problem, Problems, hash};
 
 /// The built-in plugins and those on the plugin path. Earlier entries of the path win over later
@@ -25,8 +26,18 @@ fn refused(what: &str, path: &Path, error: Error) -> Problem {
     Problem { help: error.help, ..problem }
 }
 
+fn refused_file(file: &Path, refusal: &Refusal) -> Problem {
+    refused(if is_python(file) { "plugin" } else { "library" }, file, refusal.into())
+}
+
+/// Whether a file has the name of a library or of Python source.
+pub(crate) fn may_be_plugin(path: &Path) -> bool {
+    is_python(path) || path.extension().is_some_and(|end| end == std::env::consts::DLL_EXTENSION)
+}
+
 impl Registry {
-    /// Loads the plugins. Each entry of `path` is a folder of libraries, or one library.
+    /// Loads the plugins. Each entry of `path` is a folder of libraries and Python files, or one
+    /// such file.
     pub fn new(built_in: &[&'static Header], path: &[PathBuf]) -> Result<Self, Problems> {
         let mut registry = Self { path: path.into(), ..Self::default() };
         let mut problems = Problems::default();
@@ -56,7 +67,7 @@ impl Registry {
                         .warnings
                         .push(format!("{file} is left out: it is not a Saltus plugin"));
                 }
-                Err(refusal) => problems.push(refused("library", &file, (&refusal).into())),
+                Err(refusal) => problems.push(refused_file(&file, &refusal)),
             }
         }
         registry.warn_of_rivals();
@@ -86,10 +97,10 @@ impl Registry {
         &self.path
     }
 
-    /// The library files that are on the path now, in order of precedence.
+    /// The libraries and Python files that are on the path now, in order of precedence.
     pub(crate) fn files(&self) -> Vec<PathBuf> {
         let is_library = |path: &PathBuf| {
-            path.extension().is_some_and(|end| end == std::env::consts::DLL_EXTENSION)
+            may_be_plugin(path)
                 && !path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
         };
         let list = |entry: &PathBuf| {
@@ -108,19 +119,50 @@ impl Registry {
         library.map(|library| library.hash.as_str())
     }
 
-    /// Takes the present content of a library file, or keeps the old version.
+    /// Takes the present content of a file, and of the plugins that import it, or keeps the old.
     pub(crate) fn refresh(&mut self, file: &Path) -> Result<(), Problem> {
-        let outcome =
-            self.load(file).map_err(|refusal| refused("library", file, (&refusal).into()));
+        let importers = self.loaded.iter().filter(|library| library.imports(file));
+        let mut files: Vec<_> = importers.filter_map(|library| library.path.clone()).collect();
+        files.retain(|importer| importer.is_file());
+        files.insert(0, file.into());
+        let mut files = files.iter();
+        let outcome = files
+            .try_for_each(|file| self.load(file).map_err(|refusal| refused_file(file, &refusal)));
         outcome.inspect_err(|problem| tracing::warn!("{}", problem.message))
     }
 
     fn load(&mut self, file: &Path) -> Result<(), Refusal> {
+        if is_python(file) {
+            return self.load_python(file);
+        }
         let bytes = read_protected(file)?;
         if self.hash_of(file).is_some_and(|old| old == hash::of_bytes(&bytes)) {
             return Ok(());
         }
-        let libraries = Library::load(file, &bytes)?;
+        self.replace(file, Library::load(file, &bytes)?);
+        Ok(())
+    }
+
+    /// A folder may hold modules and scripts too, and those must not stop a run.
+    fn load_python(&mut self, file: &Path) -> Result<(), Refusal> {
+        let is_wanted = self.hash_of(file).is_some() || self.path.iter().any(|entry| entry == file);
+        let likeness = || std::fs::read(file).map_or(Likeness::None, |text| Likeness::of(&text));
+        match Library::load_python(file) {
+            Ok(library) => self.replace(file, vec![library]),
+            Err(refusal) if is_wanted => return Err(refusal),
+            Err(Refusal::Unusable(error)) => match likeness() {
+                Likeness::Certain => return Err(error.into()),
+                Likeness::Possible => {
+                    self.warnings.push(format!("{} is left out: {error}", file.display()));
+                }
+                Likeness::None => {}
+            },
+            Err(Refusal::NoNode | Refusal::NoPlugin) => {}
+        }
+        Ok(())
+    }
+
+    fn replace(&mut self, file: &Path, libraries: Vec<Arc<Library>>) {
         self.loaded.retain(|library| library.path.as_deref() != Some(file));
         self.loaded.extend(libraries);
         // Libraries whose files are gone stay in use, after all the others.
@@ -128,7 +170,6 @@ impl Registry {
         let rank = |path: &PathBuf| files.iter().position(|file| file == path);
         self.loaded
             .sort_by_key(|library| library.path.as_ref().and_then(rank).unwrap_or(usize::MAX));
-        Ok(())
     }
 
     fn all(&self) -> impl Iterator<Item = (&Arc<Library>, &NodeInfo)> {

@@ -13,6 +13,7 @@ use notify::{RecommendedWatcher, RecursiveMode, Watcher as _};
 
 use crate::lock;
 use crate::os::{FileId, FileStamp};
+use crate::plugins::may_be_plugin;
 
 /// Network drives and folders that were deleted and made again give no notifications.
 pub(super) const POLL: Duration = Duration::from_secs(2);
@@ -66,7 +67,7 @@ impl Watcher {
         let (sender, of_interest) = (cue.clone(), names.clone());
         let notifier = notify::recommended_watcher(move |event: notify::Result<notify::Event>| {
             let matters = |path: &PathBuf| {
-                path.extension().is_some_and(|end| end == std::env::consts::DLL_EXTENSION)
+                may_be_plugin(path)
                     || path.file_name().is_some_and(|name| lock(&of_interest).contains(name))
             };
             if event.is_ok_and(|event| !event.kind.is_access() && event.paths.iter().any(matters)) {
