@@ -4,6 +4,7 @@ mod faults;
 mod loading;
 mod running;
 mod tooling;
+mod wheel;
 
 use std::ops::Deref;
 use std::process::Command;

@@ -1,10 +1,12 @@
-"""Write nodes for Saltus, the dataflow engine for live EEG. `saltus.testing` runs one alone."""
+"""Run graphs of Saltus, the dataflow engine for live EEG, and write nodes for it."""
 
 from .error import Error
 from .event import Event, EventKind
 from .io import Io
 from .node import Node, Sink, Source
 from .params import InputFile, OutputFile, param
+from .result import Result
+from .runner import RunError, run
 from .setup import Setup
 from .stream import Stream
 
@@ -17,9 +19,12 @@ __all__ = [
     "Io",
     "Node",
     "OutputFile",
+    "Result",
+    "RunError",
     "Setup",
     "Sink",
     "Source",
     "Stream",
     "param",
+    "run",
 ]

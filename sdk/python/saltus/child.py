@@ -14,13 +14,11 @@ from . import __version__
 from .describe import describe, type_name
 from .error import Error
 from .hosted import Hosted
-from .node import Node
+from .node import MODULE, Node
 from .ports import Input
 from .values import Json
 
 Answer = tuple[Any, Sequence[Any]]
-# The same for every version of every plugin, so that pickled state finds its classes.
-MODULE = "_saltus_plugin"
 
 
 class Server:

@@ -8,6 +8,8 @@ from .io import Io
 from .setup import Setup
 
 Ports = str | Mapping[str, str] | None
+# The name under which the engine imports any plugin, so that pickled state finds its classes.
+MODULE = "_saltus_plugin"
 
 
 class Node:
