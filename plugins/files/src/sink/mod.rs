@@ -7,6 +7,7 @@ mod notes;
 mod part;
 mod ranges;
 mod recorder;
+mod refiling;
 mod scale;
 mod series;
 mod settings;
@@ -21,7 +22,7 @@ use serde::{Deserialize, Serialize};
 
 use excerpts::Excerpts;
 use recorder::Recorder;
-use settings::{Params, Settings, longest_shape};
+use settings::{Filing, Params, Settings, longest_shape};
 
 // MNE leaves stretches whose annotation starts with `BAD` out of its epochs and spectra.
 /// Marks samples that stand in for lost ones.
@@ -80,6 +81,9 @@ pub struct State {
     retry_at: Option<u64>,
     /// Unset in the state of release 0.1.0, whose records are as long as they can be.
     shape: Option<RecordShape>,
+    /// The settings as of the last start. Unset in the state of release 0.1.0.
+    filing: Option<Filing>,
+    around: Option<Vec<String>>,
     has_told_of_bdf: bool,
     has_told_of_long_text: bool,
     /// The figures as they were last reported.
@@ -122,6 +126,7 @@ impl Node for EdfSink {
         if state.retry_at.take().is_some() {
             io.recovered(io.until());
         }
+        self.follow_settings(state)?;
         state.recorder.start(&self.0, io.until());
         self.tell(state, io);
         Ok(())
@@ -175,6 +180,20 @@ impl Node for EdfSink {
 }
 
 impl EdfSink {
+    /// Ends the file if a reload has changed what goes into it, or where it is.
+    fn follow_settings(&mut self, state: &mut State) -> Result<()> {
+        let old =
+            state.filing.clone().unwrap_or_else(|| refiling::assumed(&self.0, &state.recorder));
+        refiling::follow(&mut self.0, &mut state.recorder, old)?;
+        state.filing = Some(self.0.filing.clone());
+        let around = &self.0.params.around;
+        if state.around.replace(around.clone()).is_some_and(|old| old != *around) {
+            state.recorder.close(&self.0);
+            state.excerpts = Excerpts::default();
+        }
+        Ok(())
+    }
+
     fn take_event(&self, mut event: Event, state: &mut State) {
         let around = &self.0.params.around;
         if around.contains(&event.kind) {
@@ -229,7 +248,7 @@ impl EdfSink {
         if clipped != state.reported_clipped {
             io.report("clipped_samples", clipped);
             if std::mem::replace(&mut state.reported_clipped, clipped) == 0 {
-                io.warn(match self.0.params.range {
+                io.warn(match self.0.filing.range {
                     Some(_) => "samples beyond `range` are being clipped",
                     None => "wild samples are being clipped, and marked BAD_clipped",
                 });

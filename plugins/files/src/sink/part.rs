@@ -40,7 +40,7 @@ impl Part {
         ranges: Vec<(Format, Vec<Calibration>)>,
     ) -> io::Result<Self> {
         let plan = |(format, calibrations)| {
-            Writer::new(&settings.params.path, settings.header(first, format, calibrations))
+            Writer::new(&settings.filing.path, settings.header(first, format, calibrations))
         };
         let writers = ranges.into_iter().map(plan).collect::<io::Result<_>>()?;
         let mut part = Self { number: 0, first, writers };

@@ -89,15 +89,18 @@ impl Ranges {
         let first = |format| -> Vec<_> {
             (0..self.scales.len()).map(|channel| self.first(settings, channel, format)).collect()
         };
-        let main = first(settings.format);
+        let main = first(settings.filing.format);
         let is_coarse = self.scales.iter().zip(&main).any(|(scale, c)| scale.needs_24_bits(c));
         let fine = settings.may_add_bdf().then(|| first(Format::Bdf));
         let fine = fine.filter(|fine| is_coarse || self.saves_wild_samples(&main, fine));
-        [(settings.format, main)].into_iter().chain(fine.map(|fine| (Format::Bdf, fine))).collect()
+        [(settings.filing.format, main)]
+            .into_iter()
+            .chain(fine.map(|fine| (Format::Bdf, fine)))
+            .collect()
     }
 
     fn first(&self, settings: &Settings, channel: usize, format: Format) -> Calibration {
-        match (settings.status(channel), settings.params.range) {
+        match (settings.status(channel), settings.filing.range) {
             (Some(status), _) if format == Format::Edf => {
                 status.calibration(self.measured[channel].0.low)
             }

@@ -161,8 +161,16 @@ impl Recorder {
         }
     }
 
+    /// Ends the files that were begun with these settings. The record that is filling, and those
+    /// that the disk refuses, go into the next.
+    pub fn leave_files(&mut self, settings: &Settings) {
+        self.end_part(settings);
+        self.ranges.clear();
+        self.series.leave_files(settings);
+    }
+
     /// Ends the file. The next step starts another.
-    fn close(&mut self, settings: &Settings) {
+    pub fn close(&mut self, settings: &Settings) {
         self.complete_records(settings);
         self.end_part(settings);
         (self.gap, self.invalid) = (None, None);
@@ -190,7 +198,24 @@ impl Recorder {
         self.release_notes(settings, Time(i64::MAX));
         self.close(settings);
         self.series.store_last(settings, &[]);
-        self.lost_steps += self.series.unstored_records() * settings.shape.samples as u64;
+        self.give_up_held(settings);
+    }
+
+    /// Counts what the disk has refused to the last, and tells which stretch that is.
+    fn give_up_held(&mut self, settings: &Settings) {
+        let unpadded = |steps: Range<u64>| steps.start..steps.end.min(self.next);
+        let held = self.series.unstored_steps(settings).map(unpadded);
+        let held: Vec<_> = held.filter(|steps| !steps.is_empty()).collect();
+        self.lost_steps += held.iter().map(|steps| steps.end - steps.start).sum::<u64>();
+        let stretches = held.into_iter().chain(self.refused.clone());
+        if let Some(lost) = stretches.reduce(|first, last| first.start..last.end) {
+            let [from_s, to_s] =
+                [lost.start, lost.end].map(|step| settings.spec.rate.time_of(step).seconds());
+            self.series.news.push(News::Failure(format!(
+                "the signal from {from_s} s to {to_s} s is in no file: the disk still failed when \
+                 the recorder was closed"
+            )));
+        }
     }
 
     /// The steps that the filling record lacks.

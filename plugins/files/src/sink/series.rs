@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 use std::io;
-use std::path::PathBuf;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 use saltus_edf::Writer;
 use saltus_sdk::Time;
@@ -76,10 +77,21 @@ impl Series {
         self.is_failing() && held() as f64 >= settings.params.hold_mb * 1e6
     }
 
-    /// The records that are in no file.
-    pub fn unstored_records(&self) -> u64 {
-        let stored = |part: &Part| part.writers().iter().map(Writer::stored_records).max();
-        self.parts().map(|part| part.records() - stored(part).unwrap_or(0)).sum()
+    /// Whether any record has yet to reach one of its files.
+    pub fn holds_records(&self) -> bool {
+        self.parts().any(|part| part.stored_records() < part.records())
+    }
+
+    /// The steps of the records that are in no file.
+    pub fn unstored_steps(&self, settings: &Settings) -> impl Iterator<Item = Range<u64>> {
+        self.parts().map(|part| {
+            let stored = part.writers().iter().map(Writer::stored_records).max().unwrap_or(0);
+            part.step_of(settings, stored)..part.step_of(settings, part.records())
+        })
+    }
+
+    pub fn has_folder_of(&self, path: &Path) -> bool {
+        self.names.has_folder_of(path)
     }
 
     /// Sets the clock, and tells whether a failed write should be tried again.
@@ -124,6 +136,39 @@ impl Series {
         if self.is_failing() {
             self.store_all(settings, ongoing, AtSizeLimit::NextFile);
         }
+        self.mend_damaged(settings);
+    }
+
+    /// Ends every file that has been made, with what it has. The records that the disk refuses
+    /// are left in parts that have no file yet.
+    pub fn leave_files(&mut self, settings: &Settings) {
+        self.store(settings, &[]);
+        for mut part in std::mem::take(&mut self.ended) {
+            if part.paths().next().is_some() {
+                self.clipped_before += part.clipped();
+                let record = part.stored_records().max(part.first_held());
+                self.damaged.extend(part.go_on_from(settings, record, &[]));
+                self.names.unlist(None);
+            }
+            self.ended.extend((part.records() > 0).then_some(part));
+        }
+        self.mend_damaged(settings);
+    }
+
+    /// Later files are named after `path`, whose disk has yet to fail.
+    pub fn turn_to(&mut self, path: &Path) {
+        self.names.turn_to(path);
+        self.recover();
+    }
+
+    fn recover(&mut self) {
+        if self.is_failing() {
+            self.disk = Disk::Working;
+            self.news.push(News::Recovered);
+        }
+    }
+
+    fn mend_damaged(&mut self, settings: &Settings) {
         let folder = self.names.follow_folder(settings);
         for mut writer in self.damaged.drain(..) {
             writer.set_path(&folder.join(writer.path().file_name().unwrap_or_default()));
@@ -162,7 +207,7 @@ impl Series {
             Disk::Failing { since, .. } => since,
             Disk::Working => {
                 let folder = self.names.follow_folder(settings);
-                let planned = settings.path(&folder, 1, settings.format);
+                let planned = settings.path(&folder, 1, settings.filing.format);
                 let path = self.parts().flat_map(Part::paths).next().unwrap_or(&planned).display();
                 let text = format!(
                     "the recording has stopped: cannot write {path}: {error}; up to {} MB of \
@@ -203,11 +248,7 @@ impl Series {
         }
         match outcome {
             Err(error) => self.fail(settings, &error),
-            Ok(()) if self.is_failing() => {
-                self.disk = Disk::Working;
-                self.news.push(News::Recovered);
-            }
-            Ok(()) => {}
+            Ok(()) => self.recover(),
         }
     }
 

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use saltus_edf::{DateTime, Format, Header, RecordShape, Signal, UNKNOWN_START};
 use saltus_sdk::jiff::SignedDuration;
 use saltus_sdk::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::status::Status;
 
@@ -24,49 +25,70 @@ choice! {
 params! {
     pub struct Params {
         /// The file. Later ones are numbered: `recording_002.edf` and so on.
-        #[param(default = "recording.edf")]
+        #[param(default = "recording.edf", tunable)]
         pub path: OutputFile,
         /// `edf` is 16-bit EDF+. `bdf` is 24-bit BDF+, named `.bdf`. `auto` goes by the name, and
         /// writes a `.bdf` beside an `.edf` whenever 16 bits lose precision.
-        #[param(default = "auto")]
+        #[param(default = "auto", tunable)]
         pub format: Width,
         /// Stores every channel from minus to plus this value, in its own unit, and clips and
         /// counts the samples beyond. If left out, ranges follow the signal, and only a brief
         /// wild sample is clipped.
-        #[param(min = 1e-30, max = 1e30)]
+        #[param(min = 1e-30, max = 1e30, tunable)]
         pub range: Option<f64>,
         /// Starts a new file after this much signal.
-        #[param(min = 1, max = 1e7, unit = "s")]
+        #[param(min = 1, max = 1e7, unit = "s", tunable)]
         pub split_s: Option<f64>,
         /// A gap is filled for this long. After that the file ends, and another starts with the
         /// next sample.
-        #[param(default = 21600, min = 0, max = 1e7, unit = "s")]
+        #[param(default = 21600, min = 0, max = 1e7, unit = "s", tunable)]
         pub longest_fill_s: f64,
         /// While the disk fails, this much of the recording is held in memory: 50 minutes of 19
         /// channels at 256 Hz, by default.
-        #[param(default = 32, min = 0.001, max = 4096, unit = "MB")]
+        #[param(default = 32, min = 0.001, max = 4096, unit = "MB", tunable)]
         pub hold_mb: f64,
         /// Blanks the patient and recording fields and the date. The time of day is kept.
-        #[param(default = false)]
+        #[param(default = false, tunable)]
         pub anonymous: bool,
         /// Keeps only the stretches around events of these kinds, each in a file of its own.
         /// If left out, everything is kept.
+        #[param(tunable)]
         pub around: Vec<String>,
         /// With `around`, how much is kept before an event's onset.
-        #[param(default = 30, min = 0, max = 3600, unit = "s")]
+        #[param(default = 30, min = 0, max = 3600, unit = "s", tunable)]
         pub before_s: f64,
         /// With `around`, how much is kept after an event's end.
-        #[param(default = 30, min = 0, max = 86400, unit = "s")]
+        #[param(default = 30, min = 0, max = 86400, unit = "s", tunable)]
         pub after_s: f64,
+    }
+}
+
+/// The settings that hold for the whole of a file, so that a change begins the next.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Filing {
+    pub path: PathBuf,
+    /// The format of the main file.
+    pub format: Format,
+    pub may_add_bdf: bool,
+    pub range: Option<f64>,
+    pub anonymous: bool,
+}
+
+impl Filing {
+    /// Whether records and headers that were made for `old` may go into these files.
+    pub fn takes_records_of(&self, old: &Self) -> bool {
+        self.format == old.format
+            && self.may_add_bdf == old.may_add_bdf
+            && self.range == old.range
+            && self.anonymous == old.anonymous
     }
 }
 
 pub struct Settings {
     pub params: Params,
+    pub filing: Filing,
     pub spec: Spec,
     pub shape: RecordShape,
-    /// The format of the main file.
-    pub format: Format,
     pub is_paced: bool,
     pub is_live: bool,
     pub statuses: Vec<Status>,
@@ -95,13 +117,22 @@ impl Settings {
         let shape = shape.unwrap_or_else(|| longest_shape(&spec));
         let statuses = spec.channels.iter().enumerate().filter_map(Status::of).collect();
         let (is_paced, is_live) = (run.is_paced() || run.live, run.live);
-        Ok(Self { params, spec, shape, format, is_paced, is_live, statuses })
+        let filing = Filing {
+            path: params.path.to_path_buf(),
+            format,
+            may_add_bdf: format == Format::Edf
+                && params.format == Width::Auto
+                && params.range.is_none(),
+            range: params.range,
+            anonymous: params.anonymous,
+        };
+        Ok(Self { params, filing, spec, shape, is_paced, is_live, statuses })
     }
 
     /// What the format, or a well-known reader of it, cannot take.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
-        match self.spec.start.filter(|_| !self.params.anonymous).map(DateTime::date) {
+        match self.spec.start.filter(|_| !self.filing.anonymous).map(DateTime::date) {
             Some(date) if date < UNKNOWN_START.date() => warnings.push(format!(
                 "EDF cannot state the start date {date}, so the recording has only the time of day"
             )),
@@ -112,7 +143,7 @@ impl Settings {
             _ => {}
         }
         let (channels, most) = (self.spec.width(), RecordShape::STRICT_BYTES);
-        let format = if self.may_add_bdf() { Format::Bdf } else { self.format };
+        let format = if self.may_add_bdf() { Format::Bdf } else { self.filing.format };
         if self.shape.samples * channels * format.sample_bytes() > most {
             warnings.push(format!(
                 "no record within EDF+'s {most} bytes can state this rate for {channels} channels, \
@@ -134,18 +165,17 @@ impl Settings {
 
     /// Whether a channel's range does not depend on its values.
     pub fn is_fixed(&self, channel: usize) -> bool {
-        self.params.range.is_some() || self.status(channel).is_some()
+        self.filing.range.is_some() || self.status(channel).is_some()
     }
 
     /// Whether a 24-bit file may be written beside the 16-bit one.
     pub fn may_add_bdf(&self) -> bool {
-        let Params { format, range, .. } = self.params;
-        self.format == Format::Edf && format == Width::Auto && range.is_none()
+        self.filing.may_add_bdf
     }
 
     /// The name of a file. MNE takes the sample width from the extension, so BDF is always `.bdf`.
     pub fn path(&self, folder: &Path, number: u32, format: Format) -> PathBuf {
-        let path = &self.params.path;
+        let path = &self.filing.path;
         let mut name = path.file_stem().unwrap_or_default().to_owned();
         if number > 1 {
             name.push(format!("_{number:03}"));
@@ -180,7 +210,7 @@ impl Settings {
                 samples_per_record: self.shape.samples,
             });
         let identity =
-            |text: &String| if self.params.anonymous { String::new() } else { text.clone() };
+            |text: &String| if self.filing.anonymous { String::new() } else { text.clone() };
         Header {
             format,
             patient: identity(&self.spec.patient),
@@ -194,7 +224,7 @@ impl Settings {
     pub fn start_of(&self, step: u64) -> Option<DateTime> {
         let offset = SignedDuration::from_nanos(self.spec.rate.time_of(step).0);
         let start = self.spec.start.unwrap_or(UNKNOWN_START).checked_add(offset).ok()?;
-        let is_withheld = self.params.anonymous || self.spec.start.is_none();
+        let is_withheld = self.filing.anonymous || self.spec.start.is_none();
         Some(if is_withheld { UNKNOWN_START.date().to_datetime(start.time()) } else { start })
     }
 
