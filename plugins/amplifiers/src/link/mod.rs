@@ -114,6 +114,17 @@ impl Link {
         self.tried_s = now_s;
     }
 
+    /// The device has refused the first connection. It is tried again, as in any outage.
+    pub fn begin_in_outage(
+        &mut self,
+        device: &impl Device,
+        refusal: String,
+        out: &mut impl Output,
+    ) {
+        self.raise_outage(&format!("cannot connect to {}: {refusal}", device.name()), out);
+        self.last_refusal = refusal;
+    }
+
     /// Forgets the connection, which went with the node that made it.
     pub fn release(&mut self) {
         self.connected = false;

@@ -215,9 +215,7 @@ impl<A: Amplifier> Node for Source<A> {
 impl<A: Amplifier> Source<A> {
     fn connect(&mut self, io: &mut Io) -> Result<Link> {
         let started_s = SystemHost.now_s();
-        keep_trying(self.wait_s, &SystemHost, || self.device.connect()).map_err(|cause| {
-            Error::new(format!("cannot connect to {}: {cause}", self.device.name()))
-        })?;
+        let connected = keep_trying(self.wait_s, &SystemHost, || self.device.connect());
         self.run_start.note_wait(started_s);
         let now_s = SystemHost.now_s();
         let left_s = self.wait_s - (now_s - started_s);
@@ -245,7 +243,20 @@ impl<A: Amplifier> Source<A> {
             }
         };
         let mut link = Link::new(self.mender.width(), self.rate.hz(), now_s).expecting(expectation);
-        link.adopt(now_s);
+        match connected {
+            Ok(()) => link.adopt(now_s),
+            Err(cause) if joined == Time::ZERO => {
+                let name = self.device.name();
+                return Err(Error::new(format!("cannot connect to {name}: {cause}")));
+            }
+            Err(cause) => {
+                link.begin_in_outage(
+                    &self.device,
+                    cause,
+                    &mut Port::new(io, self.rate, &mut self.mender),
+                );
+            }
+        }
         Ok(link)
     }
 
