@@ -2,7 +2,7 @@
 
 use std::io::Write;
 use std::process::Stdio;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use saltus_test_support::{Running, Value, Workspace, json, library, wait_for};
 
@@ -78,6 +78,39 @@ fn a_save_that_turns_to_a_silent_server_is_refused_and_costs_no_sample() {
     assert_eq!(answer["status"], "refused");
     assert!(answer["cause"].as_str().unwrap().contains("has sent nothing"), "{answer}");
     assert_nothing_lost(&workspace, saltus, 0);
+}
+
+#[test]
+fn a_save_that_turns_to_a_closed_port_is_refused_and_costs_no_sample() {
+    let (device, closed) = (Counter::start(0, 250), Counter::start(0, 0).address);
+    let (workspace, saltus) = record(&device, &[]);
+    let answer = edit_graph(&workspace, &device.address, &closed, 1);
+    assert_eq!(answer["status"], "refused");
+    assert!(answer["cause"].as_str().unwrap().contains("cannot connect"), "{answer}");
+    assert_nothing_lost(&workspace, saltus, 0);
+}
+
+#[test]
+fn a_source_that_starts_afresh_during_an_outage_waits_for_its_device_and_keeps_time() {
+    let device = Counter::start(0, 250);
+    let (workspace, saltus) = record(&device, &[]);
+    let (address, closed) = (device.address.clone(), Instant::now());
+    drop(device);
+    wait_until_it_says(&saltus, "cannot reconnect");
+    edit_graph(&workspace, "\"wait_s\":3", "\"wait_s\":0,\"labels\":[\"Cz\"]", 1);
+    wait_until_it_says(&saltus, "no EEG is coming in: cannot connect");
+    // The gap grows meanwhile.
+    let length =
+        || Recording::read(&workspace, "recording_002.bdf").map_or(0, |r| r.channels[0].len());
+    wait_for("a long gap", || (length() >= 5 * 250).then_some(()));
+    let _device = Counter::start_at(&address, 1_000_000, 250);
+    let least_s = closed.elapsed().as_secs_f64();
+    Recording::wait_for_value(&workspace, "recording_002.bdf", 1_000_250.0);
+    let most_s = closed.elapsed().as_secs_f64();
+    saltus.interrupt().success();
+    assert_eq!(workspace.stats("out")["nodes"]["eeg"]["restarts"], 0);
+    let gap_s = gaps(&workspace, 250.0).iter().map(|gap| gap.len()).sum::<usize>() as f64 / 250.0;
+    assert!((least_s - 2.0..most_s + 2.0).contains(&gap_s), "{gap_s} s for {least_s} s");
 }
 
 #[test]

@@ -21,7 +21,11 @@ struct Shared {
 impl Counter {
     /// Counts from `first`. At a rate of 0 it accepts connections and sends nothing.
     pub fn start(first: u32, rate_hz: u32) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        Self::start_at("127.0.0.1:0", first, rate_hz)
+    }
+
+    pub fn start_at(address: &str, first: u32, rate_hz: u32) -> Self {
+        let listener = TcpListener::bind(address).unwrap();
         listener.set_nonblocking(true).unwrap();
         let address = listener.local_addr().unwrap().to_string();
         let shared = Arc::new(Shared { connections: 0.into(), rate_hz: rate_hz.into() });

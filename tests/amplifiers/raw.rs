@@ -167,3 +167,41 @@ fn a_server_that_is_not_there_is_named() {
     workspace.saltus(["check", "graph.yaml"]).success();
     workspace.saltus(RUN).status(1).says(&format!("cannot connect to {address}"));
 }
+
+/// Records 20 s of two sines, in which the sender has shifted one row by a byte, and gives the
+/// worst error of any other row.
+fn worst_error_beside_a_shifted_row(format: &str, encode: fn(f32) -> Vec<u8>) -> f32 {
+    const SHIFTED: usize = 2600;
+    let value =
+        |step: usize, channel: usize| (100.0 * (step as f32 / 4.0 + channel as f32).sin()).round();
+    let row = |step| {
+        let mut bytes = [encode(value(step, 0)), encode(value(step, 1))].concat();
+        bytes.rotate_right(usize::from(step == SHIFTED));
+        bytes
+    };
+    let workspace = Workspace::new();
+    let params = json!({"address": "stdin", "channels": 2, "rate_hz": RATE_HZ, "format": format});
+    let nodes = json!({
+        "eeg": {"type": "raw_source", "params": params},
+        "record": {"type": "edf_sink", "input": "eeg"},
+    });
+    workspace.write("graph.yaml", json!({"version": 1, "nodes": nodes}).to_string());
+    let mut saltus = Running::start(workspace.command(RUN).stdin(Stdio::piped()));
+    let bytes: Vec<u8> = (0..5000).flat_map(row).collect();
+    saltus.child.stdin.take().unwrap().write_all(&bytes).unwrap();
+    saltus.wait().success();
+    let channels = Recording::read(&workspace, "recording.edf").unwrap().channels;
+    let both = |step: usize| (0..2).map(move |channel| (step, channel));
+    let places = (0..5000).filter(|step| *step != SHIFTED).flat_map(both);
+    places
+        .map(|(step, channel)| (channels[channel][step] - value(step, channel)).abs())
+        .fold(0.0, f32::max)
+}
+
+#[test]
+fn a_row_that_is_shifted_by_a_byte_spoils_no_other() {
+    let float = |value: f32| (value + 0.001).to_le_bytes().to_vec();
+    let int24 = |value: f32| (value as i32).to_le_bytes()[..3].to_vec();
+    assert!(worst_error_beside_a_shifted_row("float32", float) < 0.5);
+    assert!(worst_error_beside_a_shifted_row("int24", int24) < 0.5);
+}

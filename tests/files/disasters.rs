@@ -178,6 +178,52 @@ fn a_full_disk_that_is_freed_costs_no_sample_and_no_new_file() {
     assert!(kept.len() == 1 && samples(&workspace, &kept) == samples(&workspace, &source));
 }
 
+/// Records 100 s of simulated EEG to a disk that has room for a few, with the log on another, and
+/// runs `remedy` once the recorder has stopped. What reached the small disk ends up in `kept`.
+fn record_to_a_small_disk(workspace: &Workspace, remedy: &str) {
+    simulate(workspace, "duration_s: 100");
+    let graph = format!(
+        "version: 1\nnodes:\n  eeg: {{type: file_source, params: {{path: simulated/recording.edf}}}}\n  \
+         record: {{type: edf_sink, input: eeg, params: {{path: '{}'}}}}\n",
+        workspace.path("disk/recording.edf").display()
+    );
+    workspace.write("graph.yaml", graph);
+    let script = format!(
+        r#"mkdir disk && mount -t tmpfs -o size=60k small disk || exit 9
+           "$0" run graph.yaml --out out --speed 5 & run=$!
+           until grep -qs 'has stopped' out/events.jsonl; do kill -0 $run || exit 8; sleep 0.05; done
+           {remedy}
+           wait $run; status=$?; cp -r disk kept; exit $status"#
+    );
+    let mut command = Command::new("unshare");
+    command.args(["--map-root-user", "--mount", "sh", "-c", &script]).arg(program());
+    Running::start(command.current_dir(workspace.path(""))).wait().status(1);
+}
+
+#[needs(netns)]
+#[test]
+fn a_save_that_turns_from_a_full_disk_to_a_good_one_costs_no_sample() {
+    let workspace = Workspace::new();
+    record_to_a_small_disk(&workspace, "sed -i s,disk/recording,good/recording, graph.yaml");
+    let [before, after, source] =
+        ["kept", "good", "simulated"].map(|out| recordings(&workspace, out));
+    assert!(before.len() == 1 && !after.is_empty());
+    assert!(samples(&workspace, &[before, after].concat()) == samples(&workspace, &source));
+}
+
+#[needs(netns)]
+#[test]
+fn a_recorder_that_is_closed_on_a_full_disk_logs_the_stretch_that_is_lost() {
+    for remedy in ["kill -TERM $run", "sed -i /edf_sink/d graph.yaml"] {
+        let workspace = Workspace::new();
+        record_to_a_small_disk(&workspace, remedy);
+        let kept_s = number(&inspect(&workspace, "kept/recording.edf")["duration_s"]);
+        let faults = workspace.events_of("out", "fault");
+        let cause = faults.last().unwrap()["cause"].as_str().unwrap();
+        assert!(cause.starts_with(&format!("the signal from {kept_s} s to ")), "{faults:?}");
+    }
+}
+
 /// Converts the marked recording at 5 times its speed, and does `harm` while the run stands still.
 fn harmed_run(workspace: &Workspace, more: &[&str], harm: impl FnOnce()) -> Running {
     recording_with_a_mark_every_tenth_of_a_second(workspace);

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use proptest::prelude::{any, prop_assert, prop_assert_eq};
 use proptest::test_runner::{Config, TestRng, TestRunner};
 use saltus_sdk::Notice;
+use saltus_sdk::abi::{self, Call};
 use saltus_sdk::prelude::*;
 use saltus_sdk::serde_json::{Value, json};
 
@@ -35,6 +36,24 @@ impl Night {
 
     fn path(&self, name: &str) -> PathBuf {
         self.0.folder.path().join(name)
+    }
+
+    /// Reloads the recorder with other parameters. If that fails, it goes on as it was.
+    fn save(&mut self, name: &str, params: Value) -> Result<()> {
+        let mut successor = Harness::of(&saltus_files::PLUGIN, "edf_sink")
+            .param("path", self.path(name))
+            .params(params)
+            .input("in", counting())
+            .input("events", Spec::events())
+            .run(|run| run.speed = Some(1.0))
+            .start()?;
+        successor.instance().restore(&self.0.sink.instance().save()?)?;
+        let start = &mut Call::new(&[], &mut [], Time::ZERO, Time::ZERO);
+        if let Err(refusal) = successor.instance().call(abi::Phase::Start, start) {
+            return self.0.sink.reload().and(Err(refusal));
+        }
+        std::mem::swap(self.0.sink.instance(), successor.instance());
+        Ok(())
     }
 
     fn record(&mut self, steps: Range<i32>) {
@@ -150,8 +169,85 @@ fn a_disk_that_never_comes_back_is_told_with_what_it_cost() {
     night.break_disk();
     night.record(0..700);
     night.0.finish();
-    assert_eq!(night.faults().len(), 1);
+    assert!(
+        matches!(night.faults()[..], [_, last] if last.contains("from 0 s to 7 s is in no file"))
+    );
     assert!(night.0.sink.notices().contains(&Notice::Report("lost_s".into(), json!(7.0))));
+}
+
+#[test]
+fn held_samples_and_events_follow_a_change_of_parameters() {
+    let mut night = Night::paced(json!({}));
+    night.break_disk();
+    night.0.absence(1.0, 2.5);
+    night.record(0..450);
+    night.save("out/r.edf", json!({"split_s": 100, "hold_mb": 1})).unwrap();
+    night.record(450..650);
+    fs::create_dir(night.path("good")).unwrap();
+    night.save("good/s.edf", json!({})).unwrap();
+    night.record(650..1000);
+    night.0.finish();
+    assert_eq!(night.names("good"), ["good/s.edf", "good/s_002.edf"]);
+    assert_eq!(night.all_samples("good"), count(0..1000));
+    assert_eq!(night.0.notes("good/s.edf"), ["1+1.5 absence"]);
+}
+
+#[test]
+fn a_change_of_name_or_form_begins_the_next_file_and_one_of_length_does_not() {
+    for (name, params, files) in [
+        ("out/r.edf", json!({"split_s": 100, "longest_fill_s": 5}), &["r.edf"][..]),
+        ("out/../out/r.edf", json!({}), &["r.edf"]),
+        ("out/s.edf", json!({}), &["r.edf", "s.edf"]),
+        ("out/r.edf", json!({"anonymous": true}), &["r.edf", "r_002.edf"]),
+        ("out/r.edf", json!({"format": "bdf"}), &["r.edf", "r_002.bdf"]),
+    ] {
+        let mut night = Night::paced(json!({}));
+        night.record(0..250);
+        night.save(name, params.clone()).unwrap();
+        night.record(250..500);
+        night.0.finish();
+        let names: Vec<_> = files.iter().map(|name| format!("out/{name}")).collect();
+        assert_eq!((night.names("out"), night.all_samples("out")), (names.clone(), count(0..500)));
+        let patient = night.0.open(&names[names.len() - 1]).header().patient.clone();
+        assert_eq!(patient == "X X X X", params["anonymous"] == true);
+        assert_eq!(night.faults(), [""; 0]);
+    }
+}
+
+#[test]
+fn a_change_of_around_ends_the_file_and_keeps_the_stretches_from_then_on() {
+    let mut night = Night::paced(json!({}));
+    night.record(0..250);
+    night.save("out/r.edf", json!({"around": ["absence"], "before_s": 1, "after_s": 1})).unwrap();
+    night.0.absence(10.0, 11.5);
+    night.record(250..2000);
+    night.0.finish();
+    assert_eq!(night.all_samples("out"), [count(0..250), count(900..1300)].concat());
+}
+
+#[test]
+fn a_path_that_cannot_be_written_is_refused_and_the_file_goes_on() {
+    let mut night = Night::paced(json!({}));
+    night.record(0..250);
+    let refusal = night.save("out/r.edf/s.edf", json!({})).unwrap_err();
+    assert!(refusal.message.contains("cannot write"), "{refusal}");
+    night.record(250..500);
+    night.0.finish();
+    assert_eq!((night.0.signal("out/r.edf").values, night.faults()), (count(0..500), vec![]));
+}
+
+#[test]
+fn held_samples_that_name_their_patient_never_reach_an_anonymous_recording() {
+    let mut night = Night::paced(json!({}));
+    night.break_disk();
+    night.record(0..450);
+    fs::create_dir(night.path("good")).unwrap();
+    let refusal = night.save("good/s.edf", json!({"anonymous": true})).unwrap_err();
+    assert!(refusal.message.contains("samples are held"), "{refusal}");
+    night.mend_disk();
+    night.record(450..600);
+    night.0.finish();
+    assert_eq!((night.names("good").len(), night.all_samples("out")), (0, count(0..600)));
 }
 
 #[test]
