@@ -48,6 +48,7 @@ pub fn rows(work: &Workspace, amplifier: &str) -> Vec<Row> {
         row("average", "average", from("window"), json!({"mode": "principal"})),
         row("gate", "cnn", from("average"), json!({"model": model})),
         row("cnn", "cnn", vec![("in", "window"), ("gate", "gate")], json!({"model": model})),
+        row("onnx", "onnx", from("window"), json!({"model": model, "normalize": true})),
         row("spike_wave", "spike_wave", from("window"), json!({})),
         row("vote", "channel_vote", from("cnn"), json!({})),
         row("shadow", "channel_vote", from("spike_wave"), json!({"kind": "candidate"})),

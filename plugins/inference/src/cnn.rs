@@ -1,19 +1,21 @@
 //! The `cnn` node.
 
 use crate::classifier::{Classifier, Convention};
+use crate::clip::{Clip, Demand, Verdict};
+use crate::file::{Identity, ModelFile};
 use crate::gate::Gate;
-use crate::model::{MAX_BYTES, Model, ModelError, Request, Runtime};
+use crate::model::{Model, ModelError, Request};
+use crate::session::{Backend, RuntimeChoice};
 use saltus_dsp::LevelMeter;
 use saltus_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
-use std::io::Read;
-use std::path::Path;
 
 params! {
     pub struct CnnParams {
         /// An ONNX file of at most 64 MiB. Its input is [batch, 1, samples], [batch, samples] or
-        /// [batch, samples, 1]. Its output is one probability, or two classes of which the second
-        /// is the one looked for. If its metadata has `rate_hz`, other rates are refused.
+        /// [batch, samples, 1]. Its first output of floats is one probability, or two classes of
+        /// which the second is the one looked for. If its metadata has `rate_hz`, other rates are
+        /// refused.
         #[param(tunable)]
         model: InputFile,
         /// Whether each window has its mean removed and is divided by its standard deviation.
@@ -38,11 +40,35 @@ params! {
         /// The share of the live channels that holds the gate open.
         #[param(default = 0.5, min = 0, max = 1, tunable)]
         hold_share: f32,
+        /// What runs the model. `onnxruntime` is your own installation of it.
+        #[param(default = "built_in", tunable)]
+        runtime: RuntimeChoice,
+        /// onnxruntime's shared library. If left out, it is that of the active Python environment,
+        /// or else the system's.
+        #[param(tunable)]
+        library: Option<InputFile>,
+        /// A labelled clip that a model must pass before it is used or swapped in: a recording of
+        /// the signal that the windows are cut from.
+        #[param(tunable)]
+        clip: Option<InputFile>,
+        /// How the clip's annotations that must be found begin. If left out, all that have a
+        /// duration must be.
+        #[param(tunable)]
+        clip_label: Option<String>,
+        /// The share of the clip's marked stretches that must be found.
+        #[param(default = 1, min = 0, max = 1, tunable)]
+        clip_sensitivity: f64,
+        /// The share of the clip's unmarked frames on which the model may fire.
+        #[param(default = 0.05, min = 0, max = 1, tunable)]
+        clip_false_share: f64,
     }
 }
 
 pub struct Cnn {
     model_path: InputFile,
+    backend: Backend,
+    identity: Identity,
+    verdict: Option<Verdict>,
     classifier: Classifier,
     meter: LevelMeter,
     gate: Gate,
@@ -85,13 +111,16 @@ impl Node for Cnn {
             allow_fused: params.fused,
             rate_hz: input.sample_rate.map(Rate::hz),
         };
+        let backend = Backend::new(params.runtime, params.library.as_ref());
         let explain = |error| match error {
             ModelError::Windows { samples, rate_hz } => mismatch(setup, input, samples, rate_hz),
-            error => model_error(&params.model, &error),
+            error => error.explain(&params.model, &backend),
         };
-        let model = Model::load(&read(&params.model)?, request).map_err(explain)?;
+        let file = ModelFile::read(&params.model)?;
+        let model = Model::load(&file, request, &backend).map_err(explain)?;
         let convention = Convention { normalize: params.normalize, logits: params.logits };
-        let classifier = Classifier::new(model, samples, convention).map_err(explain)?;
+        let mut classifier = Classifier::new(model, samples, convention).map_err(explain)?;
+        let verdict = try_clip(&params, input, &mut classifier, &backend)?;
 
         let mut output = input.to_frames("scores", input.rate, []);
         output.channels.iter_mut().for_each(|channel| channel.unit.clear());
@@ -110,15 +139,25 @@ impl Node for Cnn {
             hold_share,
         };
         let meter = LevelMeter::default();
-        Ok((Self { model_path, classifier, meter, gate, channels, samples }, Hold::default()))
+        let identity = file.identity;
+        let node = Self {
+            model_path,
+            backend,
+            identity,
+            verdict,
+            classifier,
+            meter,
+            gate,
+            channels,
+            samples,
+        };
+        Ok((node, Hold::default()))
     }
 
     fn start(&mut self, _: &mut Hold, io: &mut Io) -> Result<()> {
-        let Model { runtime, version } = self.classifier.model();
-        io.report("runtime", if matches!(runtime, Runtime::Fused(_)) { "fused" } else { "tract" });
-        if let Some(version) = version {
-            io.report("model_version", version.as_str());
-        }
+        io.report("runtime", self.classifier.model().runtime_name());
+        self.identity.report(io);
+        self.verdict.iter().for_each(|verdict| verdict.report(io));
         Ok(())
     }
 
@@ -134,7 +173,7 @@ impl Node for Cnn {
             }
             if self.gate.opens(&mut hold.frames, &gate[frame * gate_width..][..gate_width]) {
                 let scored = self.classifier.score(windows, levels, scores);
-                scored.map_err(|error| model_error(&self.model_path, &error))?;
+                scored.map_err(|error| error.explain(&self.model_path, &self.backend))?;
                 self.gate.renew(&mut hold.frames, scores);
             }
         }
@@ -149,16 +188,27 @@ impl Node for Cnn {
     }
 }
 
-/// Reads just past the limit, so that a huge file is refused without being held in memory.
-fn read(path: &Path) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes))
-        .map_err(|cause| {
-            Error::new(format!("cannot read the model {}: {cause}", path.display()))
-                .at_param("model")
-        })?;
-    Ok(bytes)
+fn try_clip(
+    params: &CnnParams,
+    input: &Spec,
+    classifier: &mut Classifier,
+    backend: &Backend,
+) -> Result<Option<Verdict>> {
+    let Some(path) = &params.clip else { return Ok(None) };
+    let demand = Demand {
+        label: params.clip_label.as_deref(),
+        sensitivity: params.clip_sensitivity,
+        false_share: params.clip_false_share,
+        per_channel: true,
+        is_normalized: params.normalize,
+    };
+    let (mut meter, samples) = (LevelMeter::default(), input.shape()[1]);
+    let verdict =
+        Clip::read(path, input, &demand)?.judge(&params.model, &demand, |frame, scores| {
+            let scored = classifier.score(frame, meter.measure(frame, samples), scores);
+            scored.map_err(|error| error.explain(&params.model, backend))
+        });
+    verdict.map(Some)
 }
 
 fn check_gate(setup: &Setup, input: &Spec) -> Result<()> {
@@ -169,16 +219,6 @@ fn check_gate(setup: &Setup, input: &Spec) -> Result<()> {
     let (rate, source) = (input.rate, setup.source_of("gate"));
     let message = format!("needs gate scores at {rate}, but `{source}` gives {gate}");
     Err(Error::new(message).help("make the gate's scores from the same windows").at_input("gate"))
-}
-
-fn model_error(path: &Path, error: &ModelError) -> Error {
-    let described = Error::new(format!("the model {} {error}", path.display())).at_param("model");
-    match error {
-        ModelError::NotProbability(value) if value.is_finite() => {
-            described.help("if the model ends without a sigmoid or softmax, set `logits: true`")
-        }
-        _ => described,
-    }
 }
 
 /// Explains windows that are not the `needed` samples at the model's rate, if it states one.

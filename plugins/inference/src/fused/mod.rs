@@ -21,6 +21,7 @@ pub struct Network {
     steps: Vec<Step>,
     input: Range<usize>,
     output: Range<usize>,
+    keeps_output_order: bool,
     ending: Ending,
     instructions: Instructions,
 }
@@ -69,19 +70,25 @@ impl Network {
             activations.push(values);
         }
         let output = free..free + shape.values();
-        if output.end > crate::model::MAX_VALUES {
+        if output.end > crate::file::MAX_VALUES {
             return None;
         }
         activations.push(output.clone());
         let input = activations.remove(0);
         let step = |((operation, padded_input), output)| Step { operation, padded_input, output };
         let steps = operations.into_iter().zip(activations).map(step).collect();
-        Some(Self { steps, input, output, ending: stack.ending, instructions })
+        let keeps_output_order = shape.steps == 1 || shape.channels == 1;
+        Some(Self { steps, input, output, keeps_output_order, ending: stack.ending, instructions })
     }
 
     /// How many values the model gives for a window.
     pub fn outputs(&self) -> usize {
         self.output.len()
+    }
+
+    /// Whether the output is in ONNX's order. Ours has the channels last.
+    pub fn keeps_output_order(&self) -> bool {
+        self.keeps_output_order
     }
 
     /// Memory for [`Network::run`].
@@ -109,12 +116,7 @@ impl Network {
         match self.ending {
             Ending::Linear => {}
             Ending::Sigmoid => output.iter_mut().for_each(|x| *x = sigmoid(*x)),
-            Ending::Softmax => {
-                let largest = output.iter().copied().fold(f32::MIN, f32::max);
-                output.iter_mut().for_each(|x| *x = (*x - largest).exp());
-                let total: f32 = output.iter().sum();
-                output.iter_mut().for_each(|x| *x /= total);
-            }
+            Ending::Softmax => softmax(output),
         }
         output
     }
@@ -122,6 +124,13 @@ impl Network {
 
 pub fn sigmoid(x: f32) -> f32 {
     1.0 / (1.0 + (-x).exp())
+}
+
+pub fn softmax(values: &mut [f32]) {
+    let largest = values.iter().copied().fold(f32::MIN, f32::max);
+    values.iter_mut().for_each(|x| *x = (*x - largest).exp());
+    let total: f32 = values.iter().sum();
+    values.iter_mut().for_each(|x| *x /= total);
 }
 
 struct Pool<'a> {

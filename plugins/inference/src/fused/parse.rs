@@ -3,7 +3,7 @@
 //! Whatever is not understood in full gives `None`, which leaves the model to tract.
 
 use super::layer::{Convolution, Ending, Layer, Reduction, Shape, Span, Stack};
-use crate::model::MAX_VALUES;
+use crate::file::MAX_VALUES;
 use std::collections::HashMap;
 use tract_onnx::pb::tensor_proto::DataType;
 use tract_onnx::pb::{AttributeProto, ModelProto, NodeProto, TensorProto};
