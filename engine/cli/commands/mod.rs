@@ -6,6 +6,7 @@ mod completions;
 mod demo;
 mod graph;
 mod inspect;
+mod model;
 mod nodes;
 mod plugin;
 mod report;
@@ -39,6 +40,9 @@ pub enum Command {
     Score(score::Score),
     /// Write a run's results as one HTML file for the doctor
     Report(report::Report),
+    /// Check a model, and print the graph lines to use it
+    #[command(subcommand)]
+    Model(model::Model),
     /// Start a plugin, or check a built one
     #[command(subcommand)]
     Plugin(plugin::Plugin),
@@ -59,6 +63,7 @@ impl Command {
             Self::Graph(command) => command.run(),
             Self::Nodes(command) => command.run(),
             Self::Schema(command) => command.run(),
+            Self::Model(command) => command.run(),
             Self::Plugin(command) => command.run(),
             Self::PluginTrial(command) => command.run(),
             Self::Completions(command) => command.run(),
