@@ -1,5 +1,6 @@
 """The single-channel network: its layers in JAX, and the same layers as ONNX."""
 
+import hashlib
 from itertools import pairwise
 
 import jax
@@ -98,9 +99,10 @@ def to_onnx(weights: Weights, description: str) -> onnx.ModelProto:
         opset_imports=[helper.make_opsetid("", 13)],
         ir_version=8,
         producer_name="saltus",
-        model_version=1,
         doc_string=description,
     )
-    helper.set_model_props(model, {"rate_hz": str(RATE_HZ)})
+    # Other weights give another version, so a run's record tells which model it used.
+    version = hashlib.sha256(graph.SerializeToString()).hexdigest()[:12]
+    helper.set_model_props(model, {"rate_hz": str(RATE_HZ), "version": version})
     onnx.checker.check_model(model, full_check=True)
     return model
