@@ -76,11 +76,22 @@ impl Header {
     }
 }
 
+/// A file's first line.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct FirstLine {
+    #[serde(flatten)]
+    pub header: Header,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub units: Vec<String>,
+}
+
 /// A picture that is open for reading.
 #[derive(Debug)]
 pub struct Picture {
     /// What it shows.
     pub header: Header,
+    /// The unit of each of the header's `fields`; empty if they are not known.
+    pub units: Vec<String>,
     /// The number of whole rows that it had when it was opened.
     pub rows: u64,
     file: File,
@@ -116,7 +127,8 @@ impl Picture {
         if json["version"] != VERSION {
             return Err(invalid(format!("picture version {} is not {VERSION}", json["version"])));
         }
-        let header: Header = serde_json::from_value(json).map_err(|e| invalid(e.to_string()))?;
+        let FirstLine { header, units } =
+            serde_json::from_value(json).map_err(|e| invalid(e.to_string()))?;
         let axes = header.axes.iter().map(|axis| axis.values.len());
         let described = std::iter::once(header.labels.len()).chain(axes);
         if header.width() == 0 || header.rate_hz <= 0.0 || !described.eq(header.shape.clone()) {
@@ -124,7 +136,7 @@ impl Picture {
         }
         let data_start = line.len() as u64;
         let rows = file.metadata()?.len().saturating_sub(data_start) / header.row_bytes();
-        Ok(Self { header, rows, file, data_start })
+        Ok(Self { header, units, rows, file, data_start })
     }
 
     /// The values of those of `rows` that exist, row after row, with NaN in gaps.
@@ -143,7 +155,7 @@ pub(crate) struct Writer {
     /// The name that was asked for, and that of the open file.
     name: PathBuf,
     path: PathBuf,
-    header: Header,
+    line: FirstLine,
     file: io::BufWriter<File>,
     /// The picture's rows that the open file holds.
     rows: Range<u64>,
@@ -159,19 +171,21 @@ fn free_path(name: &Path) -> PathBuf {
     free
 }
 
-fn begin(mut file: File, header: &Header) -> io::Result<io::BufWriter<File>> {
-    file.write_all((serde_json::to_string(header)? + "\n").as_bytes())?;
+fn begin(mut file: File, line: &FirstLine) -> io::Result<io::BufWriter<File>> {
+    file.write_all((serde_json::to_string(line)? + "\n").as_bytes())?;
     Ok(io::BufWriter::new(file))
 }
 
 impl Writer {
     /// Goes on with the file `own`, if that is a part of this picture. Otherwise it creates `name`,
     /// or `NAME.2.picture` and so on if that exists: it may show another shape, or another patient.
-    pub fn open(name: &Path, header: &Header, own: Option<&Path>) -> io::Result<Self> {
+    pub fn open(name: &Path, line: &FirstLine, own: Option<&Path>) -> io::Result<Self> {
+        let header = &line.header;
         let writer =
-            |path, file, rows| Self { name: name.into(), path, header: header.clone(), file, rows };
+            |path, file, rows| Self { name: name.into(), path, line: line.clone(), file, rows };
         if let Some(own) = own
             && let Ok(old) = Picture::open(own)
+            && (old.units.is_empty() || old.units == line.units)
             && let Some(first) = header.first_row_of(&old.header)
         {
             let mut file = OpenOptions::new().write(true).open(own)?;
@@ -179,7 +193,7 @@ impl Writer {
             return Ok(writer(own.into(), io::BufWriter::new(file), first..first + old.rows));
         }
         let path = free_path(name);
-        let file = begin(File::create_new(&path)?, header)?;
+        let file = begin(File::create_new(&path)?, line)?;
         Ok(writer(path, file, 0..0))
     }
 
@@ -207,8 +221,8 @@ impl Writer {
     /// Writes NaN up to row number `end`, unless that is too far.
     pub fn fill_until(&mut self, end: u64) -> io::Result<()> {
         let missing = end.saturating_sub(self.rows.end);
-        if missing as f64 <= LONGEST_FILL_S * self.header.rate_hz {
-            for _ in 0..missing * self.header.width() as u64 {
+        if missing as f64 <= LONGEST_FILL_S * self.line.header.rate_hz {
+            for _ in 0..missing * self.line.header.width() as u64 {
                 self.file.write_all(&f32::NAN.to_le_bytes())?;
             }
             self.rows.end += missing;
@@ -227,7 +241,8 @@ impl Writer {
             self.path = free_path(&self.name);
             File::create_new(&self.path)?
         };
-        self.file = begin(file, &self.header.moved_to(row))?;
+        let header = self.line.header.moved_to(row);
+        self.file = begin(file, &FirstLine { header, units: self.line.units.clone() })?;
         self.rows = row..row;
         Ok(())
     }

@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 const AGE: &str = "age_s";
 /// The names of the positions along a frame's last axis.
 const FIELDS: &str = "fields";
+/// The unit of each of those.
+const UNITS: &str = "units";
 /// The length in seconds of the window that a spectrum was taken over.
 pub const WINDOW: &str = "window_s";
 
@@ -20,6 +22,7 @@ pub fn derive(input: &Spec, role: &str, hop: usize, older_s: f64, axes: Vec<Axis
     let mut spec = input.to_frames(role, input.rate.scaled(1, hop as u64)?, axes);
     spec.extra.insert(AGE.into(), (age_s(input) + older_s).into());
     spec.extra.remove(FIELDS);
+    spec.extra.remove(UNITS);
     Ok(spec)
 }
 
@@ -31,7 +34,15 @@ pub fn with_fields(mut spec: Spec, names: &[&str]) -> Spec {
 }
 
 pub fn fields(spec: &Spec) -> Vec<String> {
-    let names = spec.extra.get(FIELDS).and_then(Value::as_array).into_iter().flatten();
+    texts(spec, FIELDS)
+}
+
+pub fn units(spec: &Spec) -> Vec<String> {
+    texts(spec, UNITS)
+}
+
+fn texts(spec: &Spec, key: &str) -> Vec<String> {
+    let names = spec.extra.get(key).and_then(Value::as_array).into_iter().flatten();
     names.filter_map(Value::as_str).map(String::from).collect()
 }
 

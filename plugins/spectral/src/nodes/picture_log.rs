@@ -7,7 +7,7 @@ use saltus_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::frames;
-use crate::picture::{FORMAT, Header, VERSION, Writer};
+use crate::picture::{FORMAT, FirstLine, Header, VERSION, Writer};
 
 params! {
     pub struct Params {
@@ -44,7 +44,7 @@ pub struct Row {
 
 pub struct PictureLog {
     path: OutputFile,
-    header: Header,
+    line: FirstLine,
     group: u64,
     channels: usize,
     /// The values of one channel in a frame, and how many of them are stored.
@@ -162,13 +162,14 @@ impl Node for PictureLog {
         let (sums, counts) = (vec![0.0; header.width()], vec![0; header.width()]);
         let row = Row { number: None, sums, counts, file: None };
         let (path, given) = (params.path, input.width() / channels);
-        Ok((Self { path, header, group: group as u64, channels, given, kept, writer: None }, row))
+        let line = FirstLine { header, units: frames::units(input) };
+        Ok((Self { path, line, group: group as u64, channels, given, kept, writer: None }, row))
     }
 
     fn start(&mut self, row: &mut Row, io: &mut Io) -> Result<()> {
         // A node that was rewired to another signal gets no state.
         let own = io.resumed().then(|| row.file.as_deref().unwrap_or(&self.path));
-        let writer = Writer::open(&self.path, &self.header, own).map_err(|e| self.failed(e))?;
+        let writer = Writer::open(&self.path, &self.line, own).map_err(|e| self.failed(e))?;
         self.writer = Some(writer);
         row.file = None;
         self.note_file(row, io);
