@@ -7,8 +7,10 @@ vars:
   channels: {help: Channels to use; every EEG channel if left out, default: null}
   reference: {help: "recorded, average or bipolar", default: recorded}
   every_s: {help: Seconds that one row sums up, default: 10}
+  record: {help: Whether the signal is saved as recording.edf, default: false}
 nodes:
   eeg: {type: file_source, params: {path: "${input}", rate_hz: "${rate_hz}"}}
+  record: {type: edf_sink, input: eeg, enabled: "${record}", params: {path: recording.edf}}
   trends:
     graph: parts/trends.yaml
     input: eeg

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use indicatif::ProgressBar;
 use saltus_engine::{Handle, Message, Receiver, Stats};
+use saltus_monitor::Repeats;
 use saltus_results::{Coverage, Sight, patient_name};
 use saltus_sdk::{Event, Phase};
 
@@ -51,10 +52,11 @@ pub fn follow(handle: &Handle, messages: &Receiver<Message>) -> Counts {
             progress_bar(length.seconds() as u64, "{wide_bar} {pos}/{len} s of signal, {eta} left")
         });
     let mut counts = Counts::new();
+    let mut repeats = Repeats::default();
     let redraw = if bar.is_hidden() { Duration::MAX } else { Duration::from_millis(200) };
     loop {
         match messages.recv_timeout(redraw) {
-            Ok(Message::Event(event)) => {
+            Ok(Message::Event(event)) if repeats.is_new(&event) => {
                 let count = counts.entry(event.kind.clone()).or_default();
                 *count += usize::from(event.is_first());
                 let is_trouble = event.kind == "fault" || event.text("status") == Some("refused");

@@ -10,4 +10,6 @@ mod report;
 mod report_patients;
 mod served;
 mod service;
+mod stream;
+mod trends;
 mod usage;

@@ -153,5 +153,6 @@ fn an_amplifier_at_the_wrong_rate_is_unhealthy() {
 #[test]
 fn channels_that_have_all_gone_flat_are_unhealthy() {
     let mut noise = fastrand::Rng::with_seed(1);
-    is_unhealthy_with(500.0, |step| if step < 3500 { noise.i16(-50..50) } else { 0 }, "flat");
+    let sample = |step| if step < 3500 { noise.i16(-50..50) } else { 0 };
+    is_unhealthy_with(500.0, sample, "every EEG channel is flat");
 }

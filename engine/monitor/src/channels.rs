@@ -20,6 +20,16 @@ pub(crate) fn describe(channels: &[(&str, &str)]) -> Vec<Value> {
     channels.iter().enumerate().map(describe).collect()
 }
 
+/// The name and unit of each of `count` measures. A list of another length is not trusted: the
+/// measures are then numbered, or all have `unit`.
+pub(crate) fn measures(count: usize, names: &[String], units: &[String], unit: &str) -> Value {
+    let describe = |at: usize| {
+        let name = if names.len() == count { names[at].clone() } else { format!("value_{at}") };
+        json!({"name": name, "unit": if units.len() == count { &units[at] } else { unit }})
+    };
+    (0..count).map(describe).collect()
+}
+
 /// The lowest and the highest of `values`, in the order in which they come, so that no spike is
 /// lost. NaN is passed over, unless there is nothing else.
 pub(crate) fn extremes(values: impl Iterator<Item = f32>) -> [f32; 2] {

@@ -10,5 +10,5 @@ mod report;
 mod script;
 mod server;
 
-pub use live::Monitor;
+pub use live::{Monitor, Repeats};
 pub use report::Report;

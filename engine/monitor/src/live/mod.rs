@@ -1,11 +1,14 @@
 //! The live page: what the server tells of a run that is going on.
 
 mod health;
+mod history;
 mod ledger;
 mod metrics;
 mod origin;
+mod repeats;
 mod routes;
 mod thinning;
+mod trends;
 mod viewer;
 mod watch;
 
@@ -18,6 +21,7 @@ use std::time::{Duration, Instant};
 use saltus_engine::Handle;
 
 use crate::server::Server;
+pub use repeats::Repeats;
 use watch::Watch;
 
 /// How long the end of a run waits for open pages to hear of it.

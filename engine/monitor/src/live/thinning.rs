@@ -1,5 +1,6 @@
 //! Reduces a port's steps to what a screen can show.
 
+use saltus_engine::Chunk;
 use saltus_sdk::{Kind, Spec};
 use serde_json::{Value, json};
 
@@ -22,6 +23,8 @@ enum Rows {
     Swings,
     /// The highest of this many neighbouring bins, each averaged over the channels.
     Bins(usize),
+    /// One measure of one channel.
+    Values,
 }
 
 pub(super) struct Thinning {
@@ -59,13 +62,22 @@ impl Thinning {
         Self { spec, rows, stride: stride.ceil() as u64, pending: Vec::new(), next: 0 }
     }
 
+    /// The same, but every value of a stream of values is kept.
+    pub fn for_trend(spec: Spec) -> Self {
+        match &*spec.role {
+            "values" => Self { rows: Rows::Values, stride: 1, ..Self::new(spec) },
+            _ => Self::new(spec),
+        }
+    }
+
     fn bins(&self) -> usize {
         (self.spec.width() / self.spec.channels.len().max(1)).max(1)
     }
 
-    fn width(&self) -> usize {
+    pub fn width(&self) -> usize {
         match self.rows {
             Rows::Bins(pooled) => self.bins().div_ceil(pooled),
+            Rows::Values => self.spec.width(),
             _ => self.spec.channels.len(),
         }
     }
@@ -88,6 +100,16 @@ impl Thinning {
         });
         match (self.rows, &spec.axes[..]) {
             (Rows::Traces, _) => layout["channels"] = channels::describe(&named).into(),
+            (Rows::Values, _) => {
+                let texts = |name: &str| -> Vec<String> {
+                    let list = spec.extra.get(name).cloned().unwrap_or_default();
+                    serde_json::from_value(list).unwrap_or_default()
+                };
+                let unit = spec.channels.first().map_or("", |channel| &channel.unit);
+                layout["labels"] = spec.labels().collect();
+                layout["measures"] =
+                    channels::measures(self.bins(), &texts("fields"), &texts("units"), unit);
+            }
             (Rows::Scores | Rows::Swings, _) => layout["labels"] = spec.labels().collect(),
             (Rows::Bins(pooled), [axis]) if !axis.unit.is_empty() => {
                 let values: Vec<_> = axis.values.iter().step_by(pooled).collect();
@@ -109,7 +131,7 @@ impl Thinning {
     fn append_rows(&mut self, step: &[f32]) {
         let bins = self.bins();
         match self.rows {
-            Rows::Traces | Rows::Scores => self.pending.extend(step),
+            Rows::Traces | Rows::Scores | Rows::Values => self.pending.extend(step),
             Rows::Swings => self.pending.extend(step.chunks(bins).map(|window| {
                 let [first, second] = channels::extremes(window.iter().copied());
                 (first - second).abs()
@@ -127,8 +149,15 @@ impl Thinning {
         }
     }
 
+    pub fn take(&mut self, chunk: &Chunk) -> Piece {
+        match chunk.gap {
+            Some(_) => self.skip(chunk.index, chunk.steps),
+            None => self.push(chunk.index, &chunk.values),
+        }
+    }
+
     /// The stretches that these steps complete.
-    pub fn push(&mut self, index: u64, values: &[f32]) -> Piece {
+    fn push(&mut self, index: u64, values: &[f32]) -> Piece {
         if index != self.next {
             self.pending.clear();
         }
@@ -155,7 +184,7 @@ impl Thinning {
     }
 
     /// The stretches that a gap touches.
-    pub fn skip(&self, index: u64, steps: u64) -> Piece {
+    fn skip(&self, index: u64, steps: u64) -> Piece {
         let (first, end) = (index / self.stride, (index + steps).div_ceil(self.stride));
         let sent = self.steps_per_stretch();
         Piece { index: first * sent, steps: (end - first) * sent, values: Vec::new() }

@@ -1,4 +1,4 @@
-// The view of one port: traces for a signal, a heat map for frames, lanes for events.
+// The view of one port: traces for a signal, a heat map for frames, lanes for events, or a trend.
 
 import { h, offer, refill, setText } from "../shared/dom.js";
 import { asMark, belongsOn, namePatients } from "../shared/events.js";
@@ -10,6 +10,7 @@ import { drawTraces } from "../shared/traces.js";
 import { duration, identity } from "../shared/words.js";
 import { Background } from "./background.js";
 import { allPorts, currentAlarms, notableEvents, pageTime, position, run } from "./run.js";
+import { EEG_PAGE, Trend } from "./trend.js";
 
 /** How far one can page back, unless that takes more than so many values. */
 const HISTORY_S = 300;
@@ -25,13 +26,21 @@ let viewCount = 0;
 
 export class Pane {
   /** `viewer` is told when the port changes, and adds and closes panes. */
-  constructor(port, viewer) {
+  constructor(port, viewer, span = EEG_PAGE) {
+    this.viewer = viewer;
+    const switched = () => {
+      this.show(this.port);
+      viewer.changed();
+    };
+    this.trend = new Trend(switched, () => viewer.draw());
     this.parts = {
       patient: h("b.patient"),
       ports: h("select", {
         ariaLabel: "Port",
         onchange: ({ target }) => viewer.retarget(this, target.value),
       }),
+      spans: this.trend.spans,
+      channels: this.trend.channels,
       pages: h("select", { ariaLabel: "Channels", hidden: true, onchange: () => viewer.draw() }),
       caption: h("span.caption"),
       add: h(
@@ -46,11 +55,13 @@ export class Pane {
       ),
     };
     [this.canvas, this.stamp] = [h("canvas", { role: "img" }), h(".stamp")];
-    this.element = h(".pane", h(".head", Object.values(this.parts)), this.canvas, this.stamp);
-    this.show(port);
+    const head = h(".head", Object.values(this.parts));
+    this.element = h(".pane", head, this.trend.legend, this.canvas, this.stamp);
+    this.show(port, span);
   }
 
-  show(port) {
+  show(port, span = this.trend.span) {
+    this.trend.begin(port, span);
     Object.assign(this, {
       port,
       id: ++viewCount,
@@ -67,7 +78,7 @@ export class Pane {
   /** What it holds is dropped if a reload has made its port another stream, or another patient's. */
   planChanged() {
     const port = allPorts().find(({ name }) => name === this.port.name) ?? this.port;
-    const stream = (p) => JSON.stringify([p.port, p.kind, p.patients, p.identity]);
+    const stream = (p) => JSON.stringify([p.port, p.kind, p.role, p.patients, p.identity]);
     if (stream(port) !== stream(this.port)) return this.show(port);
     this.port = port;
     return this.offerPorts();
@@ -92,9 +103,12 @@ export class Pane {
   setLayout(layout) {
     layout.decibels = POWER_ROLES.includes(layout.role);
     if (JSON.stringify(layout) === JSON.stringify(this.layout)) return;
-    const steps = Math.min(HISTORY_S * layout.rate_hz, HISTORY_VALUES / layout.width);
+    const steps =
+      layout.columns ?? Math.min(HISTORY_S * layout.rate_hz, HISTORY_VALUES / layout.width);
     this.series = new Series(layout.rate_hz, layout.width, Math.ceil(steps), -(layout.age_s ?? 0));
     Object.assign(this, { layout, held: null, background: new Background() });
+    this.trend.setLayout(layout);
+    if (layout.measures) this.viewer.arrange();
   }
 
   append(index, steps, values, cause) {
@@ -103,8 +117,9 @@ export class Pane {
     this.fed = pageTime();
   }
 
-  /** How far its stream has got. */
+  /** How far its stream has got on the EEG's page. */
   get head_s() {
+    if (this.trend.isShown) return null;
     return this.series?.end ? this.series.timeOf(this.series.end) : null;
   }
 
@@ -155,22 +170,20 @@ export class Pane {
     return lanes.length ? "" : "No event so far";
   }
 
-  /** Draws the page that ends at `to_s`. */
-  draw(to_s, settings, isPaused) {
+  /** Draws the page that ends at `to_s`, and gives its caption. */
+  drawPage(to_s, settings, margins, moment) {
+    const { isPaused } = moment;
     // The layout of a changed stream can come before the plan that tells of the change.
     const dense = (this.layout ? this.layout.channels : this.port.kind === "signal") && "signal";
     const kind = this.port.kind === "events" ? "events" : dense || "frames";
     const series = (isPaused && this.held) || this.series;
     const from_s = to_s - settings.page_s;
-    const margins = this.canvas.clientWidth < NARROW_PX ? { left: 62, right: 46 } : {};
     const plot = new Plot(this.canvas, { from_s, to_s, clock: run.clock, ...margins });
     const start_s = series?.end ? series.timeOf(series.first) : to_s;
     const [, blank] = plot.edges(from_s, kind === "events" ? 0 : start_s);
     plot.box(plot.left, plot.top, blank - plot.left, plot.height, INK.void);
     plot.grid();
     const events = notableEvents().filter((event) => belongsOn(event, this.port.patients));
-    const alarms = currentAlarms().filter((event) => belongsOn(event, this.port.patients));
-    const moment = { isPaused, hasAlarm: alarms.length > 0 };
     const isNear = (event) => event.ongoing || event.onset + event.duration >= from_s;
     const marks = events.filter(isNear).map((event) => asMark(event, to_s));
     if (kind === "signal") plot.marks(marks);
@@ -200,6 +213,15 @@ export class Pane {
     const behind_s = position() - (this.head_s ?? Infinity);
     if (behind_s > 2 && !isPaused)
       caption = `${duration(behind_s)} behind the amplifier · ${caption}`;
+    return caption;
+  }
+
+  draw(to_s, settings, isPaused) {
+    const margins = this.canvas.clientWidth < NARROW_PX ? { left: 62, right: 46 } : {};
+    const alarms = currentAlarms().filter((event) => belongsOn(event, this.port.patients));
+    const caption = this.trend.isShown
+      ? this.trend.draw(this, margins)
+      : this.drawPage(to_s, settings, margins, { isPaused, hasAlarm: alarms.length > 0 });
     setText(this.parts.caption, caption);
     this.parts.caption.title = caption;
     const tone = alarms.some((event) => event.seizure) ? "seizure" : alarms.length && "finding";
@@ -211,7 +233,8 @@ export class Pane {
   /** Traces that stand still must not pass for live ones. */
   showStamp() {
     const quiet_s = pageTime() - this.fed;
-    const step_s = 1 / (this.layout?.rate_hz ?? 1) / (run.status?.stats.speed ?? 1);
+    const signal_s = this.layout?.step_s ?? 1 / (this.layout?.rate_hz ?? 1);
+    const step_s = signal_s / (run.status?.stats.speed ?? 1);
     let text = "";
     if (run.link === "lost") text = "NOT LIVE";
     else if (this.isGone) text = "Removed by a reload";

@@ -7,6 +7,7 @@ import { setChildren } from "./list.js";
 import { POWER_ROLES, Pane } from "./pane.js";
 import { allPatients, allPorts, notableEvents, position, run } from "./run.js";
 import { storeValues, withStoredValues } from "./settings.js";
+import { EEG_PAGE, WHOLE_RUN } from "./trend.js";
 
 const MOST_PANES = 16;
 const PAGE_CONTROL = ["Page", inUnit("s", [2, 5, 10, 15, 20, 30, 60, 120]), 10];
@@ -15,15 +16,28 @@ const isOwnedBy = (port, patient) => port.patients.length === 1 && port.patients
 const signalOf = (patient) =>
   allPorts().find((port) => port.kind === "signal" && port.channels && isOwnedBy(port, patient));
 
-/** In a ward, each patient's signal. Otherwise the first signal, and a picture if there is one. */
+/** The port of `role` that is stored for the report, or else watched by a detector, or the last. */
+function mainTrend(role) {
+  const ports = allPorts().filter((port) => port.trend && port.role === role);
+  const feeding = (purpose) =>
+    ports.find(({ node }) => run.plan.nodes.some((n) => n.purpose === purpose && n.inputs.includes(node)));
+  return feeding("picture") ?? feeding("detector") ?? ports.at(-1);
+}
+
+/**
+ * In a ward, each patient's signal. Otherwise the first signal, and trends or a picture if there
+ * are any. The trends come first unless there is a detector, whose alarms call for the signal.
+ */
 function firstPorts() {
   const beds = allPatients().map(signalOf).filter(Boolean);
   if (beds.length > 1) return beds.slice(0, MOST_PANES);
   const ports = allPorts().filter((port) => port.kind === "events" || port.channels > 0);
   const picture = ports.find((port) => POWER_ROLES.includes(port.role));
-  return [beds[0] ?? ports.find((port) => port.kind === "signal") ?? ports[0], picture].filter(
-    Boolean,
-  );
+  const signal = beds[0] ?? ports.find((port) => port.kind === "signal") ?? ports[0];
+  if (!mainTrend("values")) return [signal, picture].filter(Boolean);
+  const trends = [mainTrend("values"), mainTrend("spectrogram")];
+  const hasDetector = run.plan.nodes.some((node) => node.purpose === "detector");
+  return [...new Set(hasDetector ? [signal, ...trends] : [...trends, signal])].filter(Boolean);
 }
 
 export class Viewer {
@@ -61,8 +75,13 @@ export class Viewer {
     return this.panes.find((pane) => pane.id === id);
   }
 
+  /** A spectrogram starts as a trend where the graph has others, and else on the EEG's page. */
+  paneFor(port) {
+    return new Pane(port, this, mainTrend("values") ? WHOLE_RUN : EEG_PAGE);
+  }
+
   planChanged() {
-    if (!this.panes.length) this.panes = firstPorts().map((port) => new Pane(port, this));
+    if (!this.panes.length) this.panes = firstPorts().map((port) => this.paneFor(port));
     this.panes.forEach((pane) => pane.planChanged());
     for (const patient of allPatients().filter((patient) => !this.known.has(patient))) {
       if (!this.paneOf(patient) && signalOf(patient)) this.add(signalOf(patient));
@@ -106,7 +125,7 @@ export class Viewer {
     );
     port ??= hidden.findLast(({ role }) => role === "scores") ?? hidden[0];
     if (this.panes.length < MOST_PANES && hidden.some(({ name }) => name === port?.name)) {
-      this.panes.push(new Pane(port, this));
+      this.panes.push(this.paneFor(port));
     }
     this.changed();
   }
@@ -118,7 +137,8 @@ export class Viewer {
 
   changed() {
     const dense = this.panes.filter((pane) => pane.port.kind !== "events");
-    this.subscribe(dense.map(({ id, port }) => ({ id, node: port.node, port: port.port })));
+    const wish = ({ id, port, trend }) => ({ id, node: port.node, port: port.port, trend: trend.isShown });
+    this.subscribe(dense.map(wish));
     this.panes.forEach((pane) => (pane.parts.close.hidden = this.panes.length < 2));
     setChildren(
       byId("panes"),
@@ -136,8 +156,13 @@ export class Viewer {
       allPatients().length > 1
         ? Math.max(1, Math.min(wanted, Math.floor(grid.clientWidth / 340)))
         : 1;
-    const row = ({ port }) =>
-      port.kind === "signal" ? "minmax(min(280px, 100%), 2fr)" : "minmax(min(190px, 100%), 1fr)";
+    const row = (_, at) => {
+      const panes = this.panes.slice(at * columns, (at + 1) * columns);
+      const lanes_px = Math.max(...panes.map(({ trend }) => trend.leastHeight_px));
+      if (lanes_px) return `minmax(${lanes_px}px, 1fr)`;
+      const isSignal = panes[0].port.kind === "signal";
+      return isSignal ? "minmax(min(280px, 100%), 2fr)" : "minmax(min(190px, 100%), 1fr)";
+    };
     grid.style.gridTemplateColumns = `repeat(${columns}, minmax(0, 1fr))`;
     grid.style.gridTemplateRows = this.panes
       .filter((_, at) => at % columns === 0)
@@ -151,7 +176,7 @@ export class Viewer {
     if (time_s === null) this.panes.forEach((pane) => (pane.held = null));
     else if (!this.isPaused) {
       this.heldUntil_s = this.head_s;
-      this.panes.forEach((pane) => (pane.held = pane.series?.copy()));
+      this.panes.forEach((pane) => (pane.held = pane.trend.isShown ? null : pane.series?.copy()));
     }
     this.pausedAt_s = time_s && Math.max(0, Math.min(time_s, this.heldUntil_s));
     this.draw();
@@ -171,11 +196,14 @@ export class Viewer {
   goTo(onset_s) {
     this.pauseAt(null);
     this.pauseAt(onset_s + 0.8 * this.settings.page_s);
+    // Trends can push the traces off the screen.
+    const traces = this.panes.find(({ port }) => port.kind === "signal");
+    if (allPatients().length < 2) traces?.element.scrollIntoView({ block: "nearest" });
   }
 
   /** Makes the traces larger for +1, and smaller for -1. */
   amplify(direction) {
-    const now = this.settings.sensitivity || (this.panes[0]?.sensitivity ?? 10);
+    const now = this.settings.sensitivity || (this.panes.find((pane) => pane.sensitivity)?.sensitivity ?? 10);
     const next =
       direction > 0 ? SENSITIVITIES.findLast((s) => s < now) : SENSITIVITIES.find((s) => s > now);
     if (next) byId("sensitivity").value = this.settings.sensitivity = next;

@@ -1,7 +1,6 @@
 // How the run ended, and how much of each patient's signal was watched.
 
 import { h } from "../shared/dom.js";
-import { TONES } from "../shared/plot.js";
 import { duration } from "../shared/words.js";
 import { run } from "./data.js";
 import { patients } from "./patients.js";
@@ -78,11 +77,5 @@ export function mayHaveMissed(patient, from_s, to_s) {
 /** Shades the time that the patient's detectors did not see, and gives the words for a caption. */
 export function shadeUnwatched(plot, patient) {
   if (!patient.hasDetector || !mayHaveMissed(patient, plot.from_s, plot.to_s)) return "";
-  for (const { onset, duration } of patient.unwatched) {
-    if (onset >= plot.to_s || onset + duration <= plot.from_s) continue;
-    const [left, right] = plot.edges(onset, onset + duration);
-    plot.box(left, plot.top, Math.max(1, right - left), plot.height, "#e0a10033");
-    plot.box(left, plot.bottom - 3, Math.max(1, right - left), 3, TONES.fault);
-  }
-  return "amber time was not watched";
+  return plot.unwatched(patient.unwatched.map(({ onset, duration }) => [onset, onset + duration]));
 }

@@ -129,7 +129,7 @@ function episodeCard(patient, episode) {
   const cutOf = (picture) => unpack(embedded(`figures-${number}`).pictures[picture]);
   const isOfEvent = (picture) =>
     String(run.pictures[picture.number].patients) === String(event.patients);
-  const pictures = (span_s ? picturesOf(patient).filter(isOfEvent) : []).map((picture) =>
+  const pictures = (span_s ? picturesOf(patient).filter(isOfEvent) : []).flatMap((picture) =>
     pictureFigure(patient, picture, [span_s.start, span_s.end], cutOf),
   );
   const head = h(

@@ -1,7 +1,9 @@
-// The stored pictures: the spectrogram with its skeleton and restarts, the wavelet power, and others.
+// The stored pictures: the spectrogram with its skeleton and restarts, the wavelet power, trends
+// and others.
 
 import { h, table } from "../shared/dom.js";
 import { drawHeat, heatRange, heightOn } from "../shared/heat.js";
+import { drawLines, lineLegend } from "../shared/lines.js";
 import { INK } from "../shared/plot.js";
 import { figure, unitName } from "../shared/words.js";
 import { shadeUnwatched } from "./coverage.js";
@@ -10,10 +12,18 @@ import { lazyFigure } from "./figures.js";
 import { patientColumn } from "./patients.js";
 
 const LISTED_RESTARTS = 300;
+/** The height of one measure's lane, and of a figure's margins. */
+const LANE_PX = 62;
+const MARGINS_PX = 48;
+/** More lanes than fit on a sheet go on in another figure. */
+const LANES_A_FIGURE = 12;
+/** Fewer steps of a trend say nothing about a stretch. */
+const FEWEST_STEPS = 5;
 
 /** How to read a picture, by its role. The thresholds are those of docs/restarts.md and chewing.md. */
 const GUIDES = new Map([
   ["spectrogram", "Frequency rises upwards, and a brighter colour is more power. A rhythm is a bright horizontal band."],
+  ["values", "Each measure has its own scale, and each channel its own colour. A line breaks where its value is unknown."],
   [
     "skeleton",
     "The skeleton is a discharge's fundamental frequency, which normally starts high and falls. A restart is a leap up, by default of at least 8%, that falls back within 3 s.",
@@ -70,8 +80,36 @@ export function picturesOf(patient) {
     .map((number) => ({ number, overlaid: grounds.includes(number) ? skeletons : [] }));
 }
 
+/** The patient's findings, and the recording's own notes. */
+function marksOf(patient) {
+  const isMarked = (event) => event.seizure || isFinding(event) || event.category === "annotation";
+  return patient.events.filter(isMarked).map(markFor);
+}
+
+function trendFigures(patient, number, [from_s, to_s], seriesOf) {
+  const { layout, series: whole } = overviews[number];
+  const isWhole = from_s <= 0 && to_s >= whole.timeOf(whole.end - 1);
+  if (!isWhole && to_s - from_s < FEWEST_STEPS * layout.step_s) return [];
+  const measures = [...layout.measures.keys()];
+  const figureFrom = (first) => {
+    const part = { measures: measures.slice(first, first + LANES_A_FIGURE) };
+    const element = lazyFigure(MARGINS_PX + LANE_PX * part.measures.length, (plotOf) => {
+      const plot = plotOf({ from_s, to_s });
+      plot.grid();
+      plot.marks(marksOf(patient));
+      drawLines(plot, seriesOf(number), layout, part);
+      const parts = [layout.title || layout.role, shadeUnwatched(plot, patient)];
+      return patient.named(parts.filter(Boolean).join(" · "));
+    });
+    element.prepend(h(".legend", lineLegend(layout)));
+    return element;
+  };
+  return measures.filter((at) => at % LANES_A_FIGURE === 0).map(figureFrom);
+}
+
 /** `seriesOf(number)` gives a picture's values from `from_s` to `to_s`. */
 export function pictureFigure(patient, { number, overlaid }, [from_s, to_s], seriesOf) {
+  if (overviews[number].layout.measures) return trendFigures(patient, number, [from_s, to_s], seriesOf);
   return lazyFigure(260, (plotOf) => {
     const { layout, series: whole } = overviews[number];
     const plot = plotOf({ from_s, to_s });
@@ -80,8 +118,7 @@ export function pictureFigure(patient, { number, overlaid }, [from_s, to_s], ser
     drawHeat(plot, seriesOf(number), layout, heatRange(whole.values, layout));
     const shaded = shadeUnwatched(plot, patient);
     overlaid.forEach((skeleton) => drawSkeleton(plot, layout.axis, seriesOf(skeleton)));
-    const found = patient.events.filter((event) => event.seizure || isFinding(event));
-    plot.marks(found.map(markFor), { shade: false });
+    plot.marks(marksOf(patient), { shade: false });
     drawRestarts(plot, patient);
     const unit = layout.decibels && `dB${layout.unit ? ` re 1 ${unitName(layout.unit)}` : ""}`;
     const legend = overlaid.length && "the red line is the skeleton, and arrowheads mark restarts";

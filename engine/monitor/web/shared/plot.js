@@ -158,6 +158,17 @@ export class Plot {
     pen.restore();
   }
 
+  /** Shades the stretches `[from_s, to_s]` that no detector saw, and gives the words for a caption. */
+  unwatched(spans_s) {
+    const shown = spans_s.filter(([from_s, to_s]) => from_s < this.to_s && to_s > this.from_s);
+    for (const [from_s, to_s] of shown) {
+      const [left, right] = this.edges(from_s, to_s);
+      this.box(left, this.top, Math.max(1, right - left), this.height, "#e0a10033");
+      this.box(left, this.bottom - 3, Math.max(1, right - left), 3, TONES.fault);
+    }
+    return shown.length ? "amber time was not watched" : "";
+  }
+
   /** Marks `{from_s, to_s, name, tone}`: a stretch is shaded, and an instant gets a line. */
   marks(marks, { shade = true } = {}) {
     const isMinor = ({ tone }) => ["note", "gap", "fault"].includes(tone);
