@@ -5,7 +5,8 @@ vars:
 nodes:
   eeg: {type: file_source, params: {path: "${input}"}}
   montage: {type: montage, input: eeg}
-  band: {type: bandpass, input: montage, params: {low_hz: 0.5, high_hz: 30}}
+  bridged: {type: bridge, input: montage}
+  band: {type: bandpass, input: bridged, params: {low_hz: 0.5, high_hz: 30}}
   window: {type: window, input: band, params: {length_s: 5}}
   suppressed: {type: features, input: window, params: {measures: [suppression]}}
   head: {type: groups, input: suppressed, params: {groups: [all], statistic: median}}
@@ -13,5 +14,5 @@ nodes:
   deep:
     type: threshold
     input: minute
-    params: {above: 0.5, hysteresis: 0.1, unknown_s: 10, kind: burst_suppression, alarm: true}
+    params: {above: 0.5, hysteresis: 0.1, kind: burst_suppression, alarm: true}
   table: {type: table_sink, input: minute, params: {path: suppression.csv}}

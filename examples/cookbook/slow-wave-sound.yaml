@@ -8,8 +8,9 @@ vars:
 nodes:
   eeg: {type: file_source, params: {path: "${input}"}}
   channel: {type: montage, input: eeg, params: {channels: "${channel}"}}
+  microvolts: {type: expression, input: channel, params: {formula: value, convert_to: uV}}
   # A gentle filter, since a steep one would shift the wave's phase.
-  slow: {type: bandpass, input: channel, params: {low_hz: 0.25, high_hz: 4, order: 2}}
+  slow: {type: bandpass, input: microvolts, params: {low_hz: 0.25, high_hz: 4, order: 2}}
   troughs:
     type: peaks
     input: slow

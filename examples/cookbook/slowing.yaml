@@ -7,7 +7,8 @@ vars:
 nodes:
   eeg: {type: file_source, params: {path: "${input}"}}
   montage: {type: montage, input: eeg}
-  band: {type: bandpass, input: montage, params: {low_hz: 0.5}}
+  bridged: {type: bridge, input: montage}
+  band: {type: bandpass, input: bridged, params: {low_hz: 0.5}}
   window: {type: window, input: band, params: {length_s: 2, hop_s: 1}}
   power: {type: features, input: window, params: {measures: [alpha, delta]}}
   sides: {type: groups, input: power, params: {groups: [left, right]}}
@@ -19,6 +20,7 @@ nodes:
   slow:
     type: threshold
     input: change
-    params: {below: 0.7, hysteresis: 0.1, for_s: 60, unknown_s: 10, kind: slowing, alarm: true}
+    # The patient is watched only while both sides have a value.
+    params: {below: 0.7, hysteresis: 0.1, for_s: 60, least_known: 1, kind: slowing, alarm: true}
   table: {type: table_sink, input: change, params: {path: change.csv}}
-  call: {type: webhook, input: slow, params: {url: "${url}"}}
+  call: {type: webhook, input: slow, params: {url: "${url}", faults: true}}

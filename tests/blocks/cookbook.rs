@@ -77,6 +77,33 @@ fn simulated_slowing_of_one_side_calls_the_webhook() {
 }
 
 #[test]
+fn a_simulated_dead_side_is_not_watched_and_the_pager_hears_of_it() {
+    let (work, (url, bodies)) = (Workspace::new(), pager());
+    let input = simulate(&work, &["C3 (uV)", "C4 (uV)"], 300, |time_s, channel| {
+        f64::from(channel == 1 || time_s < 150.0) * 20.0 * (sine(10.0, time_s) + sine(2.0, time_s))
+    });
+    run(&work, recipe("slowing"), &input, &[&format!("url={url}"), "baseline_s=100"]);
+    // The first call, so the baseline's 100 s were no fault.
+    let call = bodies.try_recv().unwrap();
+    assert_eq!([&call["kind"], &call["node"]], ["fault", "slow"]);
+    assert!((160.0..200.0).contains(&number(&call, "onset")), "{call}");
+    assert!(number(&work.stats("out")["coverage"][0], "watched_s") < 100.0);
+}
+
+#[test]
+fn simulated_suppression_is_found_though_a_sample_is_lost_every_4_s() {
+    let work = Workspace::new();
+    let input = simulate(&work, &["C3 (uV)", "C4 (uV)"], 200, |time_s, _| match time_s {
+        ..100.0 => 50.0 * sine(10.0, time_s),
+        _ if time_s % 4.0 == 0.0 => f64::NAN,
+        _ => 2.0 * sine(10.0, time_s),
+    });
+    run(&work, recipe("burst-suppression"), &input, &[]);
+    let event = only_event(&work, "burst_suppression");
+    assert!((125.0..=140.0).contains(&number(&event, "onset")), "{event}");
+}
+
+#[test]
 fn simulated_burst_suppression_is_measured_and_dead_electrodes_are_not_taken_for_it() {
     let work = Workspace::new();
     let input = simulate(&work, &["C3 (mV)", "C4 (mV)"], 400, |time_s, _| match time_s {
@@ -122,7 +149,7 @@ fn the_heart_rate_of_real_ecg_is_that_of_mne_s_beats() {
     for person in ["19_2", "20_1", "21_2", "22_2", "23_2"] {
         let work = Workspace::new();
         let input = shared(&format!("data/background/dev/adult-{person}.edf"));
-        run(&work, recipe("heart-rate"), &input, &["channel=ECG ECG"]);
+        run(&work, recipe("heart-rate"), &input, &[]);
         let beats = peer("mne_cookbook.py", ["beats".into(), input]);
         let beats: Vec<f64> = serde_json::from_value(beats).unwrap();
         let table = Table::read(&work, "out/heart-rate.csv");
@@ -139,24 +166,28 @@ fn the_heart_rate_of_real_ecg_is_that_of_mne_s_beats() {
 
 #[test]
 fn a_simulated_heart_that_stops_raises_the_alarm() {
-    let work = Workspace::new();
-    let input = simulate(&work, &["ECG"], 60, |time_s, _| {
-        let is_beating = time_s < 30.0 && time_s % 0.75 < 0.06;
-        f64::from(is_beating) * sine(1.0 / 0.06, time_s % 0.75) + 0.01 * sine(13.0, time_s)
-    });
-    run(&work, recipe("heart-rate"), &input, &[]);
-    assert!(
-        (Table::read(&work, "out/heart-rate.csv").median("rate", 15.0..30.0) - 80.0).abs() < 0.2
-    );
-    let event = only_event(&work, "heart_rate");
-    assert!(number(&event, "decided_at") <= 41.0 && event["value"] == 0.0, "{event}");
+    for (label, height) in [("ECG (mV)", 1.0), ("ECG ECG (uV)", 1000.0)] {
+        let work = Workspace::new();
+        let input = simulate(&work, &[label], 60, |time_s, _| {
+            let is_beating = time_s < 30.0 && time_s % 0.75 < 0.06;
+            let beat = f64::from(is_beating) * sine(1.0 / 0.06, time_s % 0.75);
+            height * (beat + 0.01 * sine(13.0, time_s))
+        });
+        run(&work, recipe("heart-rate"), &input, &[]);
+        assert!(
+            (Table::read(&work, "out/heart-rate.csv").median("rate", 15.0..30.0) - 80.0).abs()
+                < 0.2
+        );
+        let event = only_event(&work, "heart_rate");
+        assert!(number(&event, "decided_at") <= 41.0 && event["value"] == 0.0, "{event}");
+    }
 }
 
 #[test]
 fn each_sound_falls_near_the_crest_of_a_simulated_slow_wave() {
     let work = Workspace::new();
     let wave = |time_s: f64| if time_s < 30.0 { 80.0 } else { 20.0 } * sine(1.0, time_s);
-    let input = simulate(&work, &["Fz"], 60, |time_s, _| wave(time_s));
+    let input = simulate(&work, &["Fz (mV)"], 60, |time_s, _| wave(time_s) / 1000.0);
     run(&work, recipe("slow-wave-sound"), &input, &["channel=Fz"]);
     let prompts = work.events_of("out", "prompt");
     assert_eq!(prompts.len(), 10);

@@ -3,6 +3,7 @@
 //! They have the role `values` and the shape `[channels, measures]`. [`Spec::extra`] has the
 //! measures' names as `fields`, and their units as `units`.
 
+use saltus_dsp::labels::{self, Label};
 use saltus_sdk::closest;
 use saltus_sdk::prelude::*;
 use saltus_sdk::serde_json::Value;
@@ -31,6 +32,17 @@ impl Measure {
 pub fn common_unit<'a>(mut units: impl Iterator<Item = &'a String>) -> String {
     let first = units.next();
     first.filter(|first| units.all(|unit| unit == *first)).cloned().unwrap_or_default()
+}
+
+/// How many microvolts a unit is, if it is one of voltage.
+pub fn microvolts_in(unit: &str) -> Option<f32> {
+    match unit.trim().to_lowercase().trim_end_matches('s') {
+        "nv" | "nanovolt" => Some(1e-3),
+        "uv" | "µv" | "μv" | "microvolt" => Some(1.0),
+        "mv" | "millivolt" => Some(1e3),
+        "v" | "volt" => Some(1e6),
+        _ => None,
+    }
 }
 
 pub fn unit_of(spec: &Spec) -> String {
@@ -101,10 +113,15 @@ pub fn choices<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Str
     }
 }
 
-/// The position of the channel that a user means by `name`.
+/// The position of the channel that a user means by `name`. `ECG` also finds the only ECG.
 pub fn find_channel(spec: &Spec, name: &str) -> Result<usize> {
     let labels: Vec<_> = spec.labels().collect();
-    saltus_dsp::labels::find(&labels, name).ok_or_else(|| {
+    let only_ecg = || {
+        let mut all =
+            (0..labels.len()).filter(|n| Label::parse(labels[*n]).kind == labels::Kind::Ecg);
+        all.next().filter(|_| name.eq_ignore_ascii_case("ECG") && all.next().is_none())
+    };
+    labels::find(&labels, name).or_else(only_ecg).ok_or_else(|| {
         Error::new(format!("there is no channel `{name}`")).help(choices(name, labels))
     })
 }

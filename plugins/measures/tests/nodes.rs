@@ -46,7 +46,7 @@ fn output(node: &Harness) -> String {
 
 #[test]
 fn an_alarm_outlives_a_reload_and_says_why_it_ended() {
-    let params = json!({"below": 1, "for_s": 2, "kind": "low", "alarm": true});
+    let params = json!({"below": 1, "for_s": 2, "unknown_s": 0, "kind": "low", "alarm": true});
     let mut node = node("threshold", params, &[signal(&["Cz"])]).start().unwrap();
     for value in [5.0, 0.5, 0.5, 0.25, 5.0, 0.0, 0.0, NAN, 0.0, 0.0] {
         feed(&mut node, "in", 1, &[value]);
@@ -71,6 +71,68 @@ fn an_alarm_outlives_a_reload_and_says_why_it_ended() {
     assert_eq!(node.declared().emits, Some(vec![EventKind::new("low").alarm()]));
     let [Notice::Blind(_, from), Notice::Sees(until)] = node.notices() else { panic!("not blind") };
     assert_eq!((from.seconds(), until.seconds()), (7.0, 8.0));
+}
+
+/// When each fault was raised and ended.
+fn fault_times(node: &Harness) -> Vec<f64> {
+    let time = |notice: &Notice| match notice {
+        Notice::Fault(_, at) | Notice::Recovered(at) => Some(at.seconds()),
+        _ => None,
+    };
+    node.notices().iter().filter_map(time).collect()
+}
+
+#[test]
+fn an_alarm_that_cannot_judge_for_long_is_a_fault_until_it_can() {
+    for (alarm, wanted) in [(true, &[21.0, 24.0, 34.0, 55.0][..]), (false, &[])] {
+        let params = json!({"below": 1, "alarm": alarm});
+        let mut node = node("threshold", params, &[signal(&["Cz"])]).start().unwrap();
+        feed(&mut node, "in", 1, &[5.0]);
+        feed(&mut node, "in", 1, &[NAN; 9]);
+        feed(&mut node, "in", 1, &[5.0]);
+        node.feed_gap("in", 4);
+        feed(&mut node, "in", 1, &[NAN; 8]);
+        node.run().unwrap();
+        node.reload().unwrap();
+        feed(&mut node, "in", 1, &[5.0]);
+        node.feed_gap("in", 30);
+        feed(&mut node, "in", 1, &[5.0]);
+        node.finish().unwrap();
+        assert_eq!(fault_times(&node), wanted);
+    }
+}
+
+#[test]
+fn brief_gaps_only_pause_the_clock_by_default() {
+    let params = json!({"below": 1, "for_s": 5});
+    let mut node = node("threshold", params, &[signal(&["Cz"])]).start().unwrap();
+    for _ in 0..3 {
+        feed(&mut node, "in", 1, &[0.0, 0.0]);
+        node.feed_gap("in", 3);
+    }
+    node.finish().unwrap();
+    let events = node.output("events").events();
+    let told: Vec<_> = events.iter().map(|e| (e.onset.seconds(), e.decided_at.seconds())).collect();
+    assert_eq!(told, [(0.0, 11.0)]);
+}
+
+#[test]
+fn each_channel_is_converted_from_its_own_unit_or_refused() {
+    let channels = [("Cz", "uV"), ("ECG ECG", "mV"), ("Pulse", "1/min")];
+    let start = |formula: &str, count: usize| {
+        let channels = channels[..count].iter().map(|(label, unit)| Channel::new(*label, *unit));
+        let params = json!({"formula": formula, "convert_to": "uV"});
+        node("expression", params, &[Spec::signal(Rate::whole(1), channels)]).start()
+    };
+    for (formula, count, wanted) in [("value", 2, "[2.0, 2000.0]"), ("value[ECG]", 3, "[2000.0]")] {
+        let mut node = start(formula, count).unwrap();
+        feed(&mut node, "in", count, &[2.0; 3][..count]);
+        node.finish().unwrap();
+        assert_eq!(output(&node), wanted);
+        assert_eq!(node.output("out").spec.channels[0].unit, "uV");
+    }
+    let error = start("value", 3).err().unwrap().to_string();
+    assert!(error.contains("`Pulse` has no unit of voltage"), "{error}");
 }
 
 #[test]

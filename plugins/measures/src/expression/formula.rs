@@ -7,6 +7,11 @@ pub enum Formula {
     Variable(usize),
     Unary(fn(f64) -> f64, Box<Formula>),
     Binary(fn(f64, f64) -> f64, Box<[Formula; 2]>),
+    /// `or` or `and`, with the truth of an operand that settles it even if the other is unknown.
+    Logic {
+        settled_by: bool,
+        operands: Box<[Formula; 2]>,
+    },
 }
 
 impl Formula {
@@ -18,6 +23,17 @@ impl Formula {
             Self::Binary(function, operands) => {
                 let (left, right) = (operands[0].value(variables), operands[1].value(variables));
                 if left.is_nan() || right.is_nan() { f64::NAN } else { function(left, right) }
+            }
+            Self::Logic { settled_by, operands } => {
+                let values = operands.each_ref().map(|operand| operand.value(variables));
+                let truths = values.map(|value| (!value.is_nan()).then_some(value != 0.0));
+                if truths.contains(&Some(*settled_by)) {
+                    f64::from(*settled_by)
+                } else if truths.contains(&None) {
+                    f64::NAN
+                } else {
+                    f64::from(!*settled_by)
+                }
             }
         };
         if value.is_finite() { value } else { f64::NAN }

@@ -21,6 +21,9 @@ params! {
         /// The unit of the results. A formula that only names a measure keeps that measure's.
         #[param(default = "")]
         unit: String,
+        /// Converts every variable to this unit of voltage, such as `uV`, so that the formula is
+        /// right for any recording. A variable that has no unit of voltage is refused.
+        convert_to: Option<String>,
         /// Whether the inputs are meant to come from different patients.
         #[param(default = false)]
         mix_patients: bool,
@@ -28,13 +31,14 @@ params! {
 }
 
 /// Where a variable's value is in a step of the inputs.
-#[derive(Clone, Copy)]
 struct Place {
     input: usize,
     /// The position for the first output channel.
     first: usize,
     /// How far it moves for each further one; 0 if all share it.
     stride: usize,
+    /// What converts the unit: one factor for each channel, or one that all share.
+    factors: Vec<f64>,
 }
 
 /// The variables of the formulas, as they are read.
@@ -44,6 +48,7 @@ struct Variables<'a> {
     units: Vec<String>,
     /// The input whose channels the result has, if any variable stands for each channel.
     channels_of: Option<&'a Spec>,
+    convert_to: Option<&'a str>,
 }
 
 impl Variables<'_> {
@@ -75,12 +80,12 @@ impl Variables<'_> {
     fn add(&mut self, name: &Name) -> Result<usize> {
         let (input, position) = self.find(name)?;
         let (spec, measures) = &self.inputs[input];
-        let place = if let Some(label) = name.channel {
-            let first = values::find_channel(spec, label)? * measures.len() + position;
-            Place { input, first, stride: 0 }
+        let channels = if let Some(label) = name.channel {
+            let channel = values::find_channel(spec, label)?;
+            channel..channel + 1
         } else if spec.channels.len() == 1 {
             self.channels_of.get_or_insert(spec);
-            Place { input, first: position, stride: 0 }
+            0..1
         } else {
             let others = self.channels_of.filter(|other| other.channels.len() > 1);
             if others.is_some_and(|other| !other.labels().eq(spec.labels())) {
@@ -88,11 +93,33 @@ impl Variables<'_> {
                     .help("give them the same channels, or name one, as in `alpha[O1]`"));
             }
             self.channels_of = Some(spec);
-            Place { input, first: position, stride: measures.len() }
+            0..spec.channels.len()
         };
-        self.places.push(place);
-        self.units.push(measures[position].unit.clone());
+        let first = channels.start * measures.len() + position;
+        let stride = if channels.len() > 1 { measures.len() } else { 0 };
+        let unit = &measures[position].unit;
+        let factor = |channel: &Channel| {
+            let unit = if spec.kind == Kind::Signal { &channel.unit } else { unit };
+            self.convert_to.map_or(Ok(1.0), |wanted| conversion(&channel.label, unit, wanted))
+        };
+        let factors = spec.channels[channels].iter().map(factor).collect::<Result<_>>()?;
+        self.places.push(Place { input, first, stride, factors });
+        self.units.push(self.convert_to.unwrap_or(unit).into());
         Ok(self.places.len() - 1)
+    }
+}
+
+/// The factor that takes the channel `label` from `unit` to `wanted`.
+fn conversion(label: &str, unit: &str, wanted: &str) -> Result<f64> {
+    match (values::microvolts_in(unit), values::microvolts_in(wanted)) {
+        (Some(from), Some(to)) => Ok(f64::from(from / to)),
+        (_, None) => {
+            Err(Error::new(format!("`convert_to` must be V, mV, uV or nV, not `{wanted}`")))
+        }
+        (None, _) => Err(Error::new(format!("`{label}` has no unit of voltage to convert from"))
+            .help(
+                "its source must state the unit; in a text file, name the column like `ECG (mV)`",
+            )),
     }
 }
 
@@ -127,8 +154,10 @@ impl Expression {
             let places = self.places.iter().enumerate().filter(|(_, place)| place.input == number);
             for (variable, place) in places {
                 for channel in 0..self.channels {
-                    self.variables[channel * self.places.len() + variable] = step
-                        .map_or(f64::NAN, |step| step[place.first + channel * place.stride].into());
+                    let value = step.map_or(f32::NAN, |s| s[place.first + channel * place.stride]);
+                    let factor = place.factors.get(channel).unwrap_or(&place.factors[0]);
+                    self.variables[channel * self.places.len() + variable] =
+                        f64::from(value) * factor;
                 }
             }
         }
@@ -157,8 +186,13 @@ impl Node for Expression {
         let specs = values::inputs_at_one_rate(setup)?;
         let inputs = specs.iter().map(|spec| Ok((*spec, values::measures(spec)?)));
         let inputs = inputs.collect::<Result<_>>()?;
-        let mut variables =
-            Variables { inputs, places: Vec::new(), units: Vec::new(), channels_of: None };
+        let mut variables = Variables {
+            inputs,
+            places: Vec::new(),
+            units: Vec::new(),
+            channels_of: None,
+            convert_to: params.convert_to.as_deref(),
+        };
         let (mut formulas, mut measures) = (Vec::new(), Vec::new());
         for (name, text) in named_formulas(&params.formula).map_err(|e| e.at_param("formula"))? {
             let formula = parse::parse(&text, &mut |name| variables.add(name))

@@ -22,10 +22,10 @@ const DEEPEST: usize = 32;
 type Unary = fn(f64) -> f64;
 type Binary = fn(f64, f64) -> f64;
 
-/// The operators that group from the left, loosest first.
-const LEVELS: [&[(&str, Binary)]; 5] = [
-    &[("or", |a, b| f64::from(a != 0.0 || b != 0.0))],
-    &[("and", |a, b| f64::from(a != 0.0 && b != 0.0))],
+/// The loosest operators, each with the truth of an operand that settles it.
+const LOGIC: [(&str, bool); 2] = [("or", true), ("and", false)];
+/// The other operators that group from the left, loosest first.
+const LEVELS: [&[(&str, Binary)]; 3] = [
     &[
         ("<=", |a, b| f64::from(a <= b)),
         (">=", |a, b| f64::from(a >= b)),
@@ -37,7 +37,7 @@ const LEVELS: [&[(&str, Binary)]; 5] = [
     &[("+", |a, b| a + b), ("-", |a, b| a - b)],
     &[("*", |a, b| a * b), ("/", |a, b| a / b)],
 ];
-const COMPARISONS: usize = 2;
+const COMPARISONS: usize = 0;
 const UNARY: [(&str, Unary); 5] = [
     ("abs", f64::abs),
     ("sqrt", f64::sqrt),
@@ -72,7 +72,7 @@ pub fn parse(text: &str, resolve: &mut dyn FnMut(&Name) -> Result<usize>) -> Res
         return Err(Error::new(format!("a formula may have {MOST_CHARACTERS} characters at most")));
     }
     let mut reader = Reader { text, rest: text.trim_start(), depth: 0, resolve };
-    let formula = reader.level(0)?;
+    let formula = reader.logic(0)?;
     match reader.rest {
         "" => Ok(formula),
         _ => Err(reader.expected("an operator")),
@@ -113,6 +113,16 @@ impl<'a> Reader<'a, '_> {
 
     fn require(&mut self, symbol: &str) -> Result<()> {
         if self.takes(symbol) { Ok(()) } else { Err(self.expected(&format!("`{symbol}`"))) }
+    }
+
+    fn logic(&mut self, level: usize) -> Result<Formula> {
+        let Some(&(symbol, settled_by)) = LOGIC.get(level) else { return self.level(0) };
+        let mut left = self.logic(level + 1)?;
+        while self.takes(symbol) {
+            left =
+                Formula::Logic { settled_by, operands: Box::new([left, self.logic(level + 1)?]) };
+        }
+        Ok(left)
     }
 
     fn level(&mut self, level: usize) -> Result<Formula> {
@@ -158,7 +168,7 @@ impl<'a> Reader<'a, '_> {
             return Ok(Formula::Number(number));
         }
         if self.takes("(") {
-            let inner = self.level(0)?;
+            let inner = self.logic(0)?;
             return self.require(")").map(|()| inner);
         }
         let name = self.take(name).ok_or_else(|| self.expected("a number, a name or `(`"))?;
@@ -170,11 +180,11 @@ impl<'a> Reader<'a, '_> {
 
     fn call(&mut self, name: &str, start: &str) -> Result<Formula> {
         let formula = if let Some((_, function)) = UNARY.iter().find(|(known, _)| *known == name) {
-            Formula::Unary(*function, Box::new(self.level(0)?))
+            Formula::Unary(*function, Box::new(self.logic(0)?))
         } else if let Some((_, function)) = BINARY.iter().find(|(known, _)| *known == name) {
-            let first = self.level(0)?;
+            let first = self.logic(0)?;
             self.require(",")?;
-            Formula::Binary(*function, Box::new([first, self.level(0)?]))
+            Formula::Binary(*function, Box::new([first, self.logic(0)?]))
         } else {
             let known = UNARY.iter().map(|f| f.0).chain(BINARY.iter().map(|f| f.0));
             let error = Error::new(format!("there is no function `{name}`"));
@@ -218,6 +228,21 @@ mod tests {
     fn whatever_depends_on_an_unknown_is_unknown() {
         for text in ["unknown < 1", "max(unknown, 1)", "unknown ^ 0", "a / 0 > 1", "ln(0)"] {
             assert!(value(text).unwrap().is_nan(), "{text}");
+        }
+    }
+
+    #[test]
+    fn one_known_side_can_settle_or_and_and() {
+        for (text, wanted) in [
+            ("unknown > 1 or a > 1", "1"),
+            ("a > 1 or unknown", "1"),
+            ("a < 1 or unknown", "NaN"),
+            ("a < 1 or 0", "0"),
+            ("unknown > 1 and a < 1", "0"),
+            ("a and unknown", "NaN"),
+            ("a and order", "1"),
+        ] {
+            assert_eq!(value(text).unwrap().to_string(), wanted, "{text}");
         }
     }
 

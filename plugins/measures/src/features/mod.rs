@@ -55,20 +55,10 @@ struct Limits {
 
 impl Limits {
     fn new(params: &Params, channel: &Channel) -> Self {
-        match microvolts_in(&channel.unit) {
+        match values::microvolts_in(&channel.unit) {
             Some(uv) => Self { flat: params.flat_uv / uv, suppression: params.suppression_uv / uv },
             None => Self { flat: 0.0, suppression: params.suppression_uv },
         }
-    }
-}
-
-fn microvolts_in(unit: &str) -> Option<f32> {
-    match unit.trim().to_lowercase().trim_end_matches('s') {
-        "nv" | "nanovolt" => Some(1e-3),
-        "uv" | "µv" | "μv" | "microvolt" => Some(1.0),
-        "mv" | "millivolt" => Some(1e3),
-        "v" | "volt" => Some(1e6),
-        _ => None,
     }
 }
 
@@ -236,7 +226,7 @@ impl Node for Features {
         let mut measures = Vec::new();
         for name in &params.measures {
             let feature = catalogue.find(name)?;
-            let unitless = input.channels.iter().find(|c| microvolts_in(&c.unit).is_none());
+            let unitless = input.channels.iter().find(|c| values::microvolts_in(&c.unit).is_none());
             if let (Feature::Temporal(Temporal::Suppression), Some(channel)) = (&feature, unitless)
             {
                 setup.warn(format!(

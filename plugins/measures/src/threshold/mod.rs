@@ -1,10 +1,12 @@
 //! The `threshold` node.
 
 mod rule;
+mod sight;
 
 use rule::{Rule, Watch};
 use saltus_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
+use sight::{Fault, Sight};
 
 use crate::values::{self, DENSE, Measure};
 
@@ -30,8 +32,12 @@ params! {
         measure: Option<String>,
         /// A gap or NaN of up to this length only stops the clock. A longer one restarts `for_s`,
         /// and ends an event.
-        #[param(default = 0, min = 0, max = 3600, unit = "s", tunable)]
+        #[param(default = 10, min = 0, max = 3600, unit = "s", tunable)]
         unknown_s: f64,
+        /// With `alarm`, it is a fault when the patient has not been watched for this long. The
+        /// first warm-up does not count.
+        #[param(default = 10, min = 0, max = 3600, unit = "s", tunable)]
+        fault_after_s: f64,
         /// The patient counts as watched while this share of the channels has a value.
         #[param(default = 0.5, min = 0, max = 1, tunable)]
         least_known: f64,
@@ -42,6 +48,11 @@ params! {
         #[param(default = false)]
         alarm: bool,
     }
+}
+
+/// The steps that it takes to last this long; at least 1.
+fn steps_for(seconds: f64, rate: Rate) -> u64 {
+    rate.steps_by(Time::from_seconds(seconds) - Time(1)) + 1
 }
 
 impl Params {
@@ -69,7 +80,7 @@ impl Params {
             above,
             below,
             hysteresis: self.hysteresis,
-            steps: rate.steps_by(Time::from_seconds(self.for_s) - Time(1)) + 1,
+            steps: steps_for(self.for_s, rate),
             unknown_steps: rate.steps_by(Time::from_seconds(self.unknown_s)),
             share,
         })
@@ -98,7 +109,8 @@ pub struct State {
     extreme: Option<f32>,
     /// When the last event ended.
     last_end: Time,
-    is_blind: bool,
+    #[serde(default)]
+    sight: Sight,
     has_judged: bool,
 }
 
@@ -111,6 +123,7 @@ pub struct Threshold {
     position: usize,
     stride: usize,
     fewest_known: usize,
+    fault: Option<Fault>,
 }
 
 /// A value for an event, without the digits that widening it would add.
@@ -177,7 +190,7 @@ impl Node for Threshold {
     fn describe() -> NodeInfo {
         let help = "Raises an event while values stay beyond a limit. NaN and gaps are unknown, \
             never normal: an unknown channel is not counted, and while too few are known the \
-            patient is not watched.";
+            patient is not watched. If its events are alarms, that soon is a fault.";
         NodeInfo::new("threshold", help).input("in", DENSE, "Named values or a signal.").output(
             "events",
             Kind::Events,
@@ -200,7 +213,12 @@ impl Node for Threshold {
         setup.emits([if params.alarm { kind.alarm() } else { kind }]);
         setup.delay_s(params.for_s);
         let channels = input.channels.len();
+        let fault = params.alarm.then(|| Fault {
+            after_steps: steps_for(params.fault_after_s, input.rate),
+            text: format!("too few channels have a value, so `{}` may be missed", params.kind),
+        });
         let node = Self {
+            fault,
             rule: params.rule(input.rate)?,
             kind: params.kind,
             labels: input.labels().map(String::from).collect(),
@@ -218,12 +236,7 @@ impl Node for Threshold {
             let values = step[self.position..].iter().step_by(self.stride).copied();
             let known = self.step(state, values, row, io);
             state.has_judged |= known > 0;
-            let is_blind = known < self.fewest_known;
-            match (std::mem::replace(&mut state.is_blind, is_blind), is_blind) {
-                (false, true) => io.blind("too few channels have a value", input.start_of(row)),
-                (true, false) => io.sees(input.start_of(row)),
-                (false, false) | (true, true) => {}
-            }
+            state.sight.note_step(known < self.fewest_known, row, self.fault.as_ref(), io);
         }
         Ok(())
     }
@@ -233,6 +246,7 @@ impl Node for Threshold {
         for row in 0..io.input("in").len().min(self.rule.unknown_steps as usize + 1) {
             self.step(state, std::iter::repeat(f32::NAN), row, io);
         }
+        state.sight.note_gap(self.fault.as_ref(), io);
         Ok(AfterGap::KeepState)
     }
 
