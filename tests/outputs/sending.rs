@@ -30,12 +30,52 @@ fn a_webhook_posts_the_line_of_the_log() {
 }
 
 #[test]
+fn an_input_that_is_held_up_delays_no_event_of_another() {
+    let (work, receiver) = (Workspace::new(), Receiver::start(|_, _| Some(200)));
+    let graph = format!(
+        "version: 1
+nodes:
+  a: {{type: simulated_amplifier, params: {{channels: 1, duration_s: 3600}}}}
+  b: {{type: simulated_amplifier, params: {{channels: 1, duration_s: 3600}}}}
+  # Its first step ends after 10 minutes, and until then nothing after it moves on.
+  slow: {{type: running, input: a, params: {{over_s: 1, every_s: 600}}}}
+  held: {{type: threshold, input: slow, params: {{above: 1e9}}}}
+  prompt: {{type: threshold, input: b, params: {{below: 1e9, for_s: 1, kind: wanted}}}}
+  other: {{type: threshold, input: b, params: {{below: 1e9, kind: unwanted}}}}
+  call: {{type: webhook, input: [held, prompt], params: {{url: '{}', timeout_s: 60, end_wait_s: 60}}}}
+",
+        receiver.url()
+    );
+    work.write("graph.yaml", graph);
+    let run = work.start(["run", "graph.yaml", "--speed", "1", "--out", "out"]);
+    receiver.wait_for(1);
+    run.interrupt().success();
+    let kinds: Vec<_> = receiver.requests().iter().map(|got| got.body["kind"].clone()).collect();
+    assert_eq!(kinds, ["wanted"]);
+}
+
+#[test]
 fn a_misspelt_kind_and_a_missing_secret_are_warnings_of_a_check() {
     let work = Workspace::new();
     write_graph(&work, PATIENT, &[&webhook("url_env: SALTUS_TEST_UNSET, kinds: [absense]")]);
     let checked = work.saltus(["check", "graph.yaml"]).success();
     checked.says("did you mean `absence`?").says("SALTUS_TEST_UNSET, which `url_env` names");
     work.saltus(RUN).status(2).says("is not set");
+}
+
+#[test]
+fn a_secret_that_is_refused_is_not_shown_in_the_error() {
+    for (params, shown) in [
+        (format!("url: 'http://ward:{SECRET}@127.0.0.1/up'"), "*@127.0.0.1/up"),
+        (format!("url: 'htp://127.0.0.1/up?key={SECRET}'"), "127.0.0.1/up?*"),
+        (format!("token_env: '{SECRET}', url: 'http://127.0.0.1/'"), "token_env: '*"),
+        (format!("token: {SECRET}, url_env: PAGER_URL"), "*, url_env: PAGER_URL"),
+    ] {
+        let work = Workspace::new();
+        write_graph(&work, PATIENT, &[&webhook(&params)]);
+        let finished = work.saltus(["check", "graph.yaml"]).status(2).says(shown);
+        assert_secret_is_kept(&work, &finished);
+    }
 }
 
 #[test]

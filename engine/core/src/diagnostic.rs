@@ -51,7 +51,7 @@ impl Place {
     /// Its line, or of a long one the part around it, with a mark under its column.
     fn excerpt(&self) -> Option<String> {
         const WIDTH: usize = 120;
-        let line = self.source_line()?;
+        let line = without_secrets(self.source_line()?);
         let (length, column) = (line.chars().count(), self.column.saturating_sub(1) as usize);
         let skipped = column.saturating_sub(WIDTH / 2).min(length.saturating_sub(WIDTH));
         let printable = |c: char| if c.is_control() { ' ' } else { c };
@@ -65,10 +65,41 @@ impl Place {
     }
 }
 
+/// A line with a `*` for each character that may be a secret: a URL's login and query, and the
+/// value of a key such as `password` or `token_env`, unless that names an environment variable.
+fn without_secrets(line: &str) -> String {
+    const QUOTES: [char; 2] = ['\'', '"'];
+    let end_from =
+        |start: usize, ends: &[char]| line[start..].find(ends).map_or(line.len(), |n| start + n);
+    let mut secrets = Vec::new();
+    for (start, _) in line.match_indices("://") {
+        secrets.extend(line.rfind('@').map(|end| start + 3..end));
+        let end = end_from(start, &[' ', '\'', '"']);
+        secrets.extend(line[start..end].find('?').map(|query| start + query + 1..end));
+    }
+    for (colon, _) in line.match_indices([':', '=']) {
+        let key = line[..colon].trim_end().trim_end_matches(QUOTES);
+        let rest = line[colon + 1..].trim_start();
+        let start = line.len() - rest.len();
+        let value = match rest.chars().next().filter(|first| QUOTES.contains(first)) {
+            Some(quote) => start + 1..end_from(start + 1, &[quote]),
+            None => start..end_from(start, &[',', '}']),
+        };
+        let text = line[value.clone()].trim_end();
+        let is_name = text.starts_with(|c: char| c.is_ascii_uppercase())
+            && text.chars().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit() || c == '_');
+        let is_secret = ["password", "token", "secret"].iter().any(|word| key.ends_with(word))
+            || key.ends_with("_env") && !is_name;
+        secrets.extend((is_secret && !text.starts_with("${")).then_some(value));
+    }
+    let is_hidden = |position| secrets.iter().any(|secret| secret.contains(&position));
+    line.char_indices().map(|(position, c)| if is_hidden(position) { '*' } else { c }).collect()
+}
+
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.line {
-            0 => f.write_str(&self.origin.name),
+            0 => f.write_str(&without_secrets(&self.origin.name)),
             line => write!(f, "{}:{line}:{}", self.origin.name, self.column),
         }
     }

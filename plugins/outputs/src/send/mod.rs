@@ -3,6 +3,7 @@
 mod address;
 mod outbox;
 mod secret;
+mod shortcut;
 pub mod tls;
 
 use std::collections::BTreeMap;
@@ -20,9 +21,11 @@ pub use self::address::Address;
 use self::outbox::{Backlog, Outbox, Tally};
 pub use self::outbox::{Failure, Message, Transport};
 pub use self::secret::read_secret;
+use self::shortcut::{Shortcut, Taken};
 
 /// The longest `end_wait_s` and then some.
 const CALL_TIMEOUT_S: f64 = 90.0;
+const JOURNAL: &str = "faults";
 
 /// The queues of suspended nodes, by run and node. The engine hands no state to a successor whose
 /// inputs have changed, and an alarm must not be lost to that.
@@ -108,6 +111,7 @@ pub struct State {
     backlog: Backlog,
     open: OpenEvents,
     reported: Tally,
+    taken: Taken,
 }
 
 /// A node that sends events. Only at the run's end does it wait for the receiver.
@@ -115,6 +119,7 @@ pub struct Sender<D> {
     destination: D,
     policy: Policy,
     run_and_node: (u64, String),
+    shortcut: Option<Shortcut>,
     outbox: Option<Outbox>,
 }
 
@@ -125,7 +130,7 @@ impl<D: Destination> Node for Sender<D> {
     fn describe() -> NodeInfo {
         D::describe()
             .many_inputs("in", Kind::Events, "The events to send.")
-            .journal("faults", "Hears the run's faults by itself, so leave it unconnected.")
+            .journal(JOURNAL, "Hears the run's faults by itself, so leave it unconnected.")
             .blocking()
             .timeout_s(CALL_TIMEOUT_S)
     }
@@ -141,7 +146,8 @@ impl<D: Destination> Node for Sender<D> {
         // Each event says whose it is.
         setup.mixes_patients();
         let run_and_node = (setup.run().id, setup.id().into());
-        Ok((Self { destination, policy, run_and_node, outbox: None }, State::default()))
+        let shortcut = Shortcut::new(setup);
+        Ok((Self { destination, policy, run_and_node, shortcut, outbox: None }, State::default()))
     }
 
     fn start(&mut self, state: &mut State, io: &mut Io) -> Result<()> {
@@ -180,12 +186,15 @@ impl<D: Destination> Sender<D> {
     fn take_events(&self, state: &mut State, io: &Io) {
         let Policy { kinds, ends, faults, .. } = &self.policy;
         let (run, node) = &self.run_and_node;
-        let mut events = io.events("in");
+        let mut events = match &self.shortcut {
+            Some(shortcut) => shortcut.events(&mut state.taken, io),
+            None => io.events("in"),
+        };
         events.retain(|event| kinds.is_empty() || kinds.contains(&event.kind));
         if *faults {
             // Its own fault could only arrive once it is over.
             let is_wanted = |event: &Event| event.kind == "fault" && event.node != *node;
-            let heard: Vec<_> = io.events("faults").into_iter().filter(is_wanted).collect();
+            let heard: Vec<_> = io.events(JOURNAL).into_iter().filter(is_wanted).collect();
             events.extend(heard);
         }
         for mut event in events {
