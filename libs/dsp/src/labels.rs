@@ -1,6 +1,10 @@
 //! Tells from a channel's label what it records and where.
 
-use std::collections::{HashMap, HashSet};
+mod series;
+
+use std::collections::HashSet;
+
+use series::Numbering;
 
 /// What a channel records.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,13 +72,11 @@ const ROWS: &str = "Fp AF F FT FC T C TP CP P PO O I Sp \
     AFp AFF FFT FFC FTT FCC TTP CCP TPP CPP PPO POO OI";
 const EARS: [&str; 4] = ["A1", "A2", "M1", "M2"];
 const RENAMED: [(&str, &str); 4] = [("T3", "T7"), ("T4", "T8"), ("T5", "P7"), ("T6", "P8")];
-/// This many labels that differ only in their number are a cap or a grid, as `A1` to `A32`.
-const SERIES: usize = 12;
-/// It takes more to doubt the name of an electrode, since a dense cap may have `P1` to `P12`.
-const NAMED_SERIES: usize = 16;
 /// With this many named electrodes, numbered inputs are spares or a grid. A numbered cap may name
 /// one: its reference.
 const NAMED: usize = 2;
+/// Fewer named electrodes than this are additions to a larger cap that has only numbers.
+const NAMED_CAP: usize = 8;
 
 impl Label {
     pub fn parse(text: &str) -> Self {
@@ -185,31 +187,16 @@ impl Exclusion {
 struct Member {
     text: String,
     label: Label,
-    /// Whether it is one of a [`SERIES`], where `C3` is no electrode's name.
-    is_in_series: bool,
-    /// Whether it is one of three or more that count from 1, as a cap's last bank `I1` to `I8`.
-    is_counted: bool,
+    numbering: Numbering,
 }
 
 impl Member {
     fn all<T: AsRef<str>>(labels: &[T]) -> Vec<Self> {
         let texts: Vec<_> = labels.iter().map(|text| text.as_ref().trim().to_uppercase()).collect();
-        let mut series = HashMap::<_, HashSet<_>>::new();
-        for text in &texts {
-            series.entry(around_number(text)).or_default().insert(text);
-        }
-        let member = |text: &String| {
-            let key = around_number(text);
-            let label = Label::parse(text);
-            let least = if label.electrode.is_some() { NAMED_SERIES } else { SERIES };
-            let is_in_series = key.is_some() && series[&key].len() >= least;
-            let is_counted = key.is_some_and(|(before, after)| {
-                let has = |number| series[&key].contains(&format!("{before}{number}{after}"));
-                (1..=3).all(has)
-            });
-            Self { text: text.clone(), label, is_in_series, is_counted }
-        };
-        texts.iter().map(member).collect()
+        let numberings = Numbering::of(&texts);
+        let member =
+            |(text, numbering): (String, _)| Self { label: Label::parse(&text), text, numbering };
+        texts.into_iter().zip(numberings).map(member).collect()
     }
 
     fn words(&self) -> impl Iterator<Item = &str> {
@@ -217,7 +204,9 @@ impl Member {
     }
 
     fn is_named(&self) -> bool {
-        self.label.kind == Kind::Eeg && self.label.electrode.is_some() && !self.is_in_series
+        self.label.kind == Kind::Eeg
+            && self.label.electrode.is_some()
+            && !self.numbering.is_in_series
     }
 
     /// Whether it says nothing but the electrodes.
@@ -232,21 +221,19 @@ impl Member {
     }
 }
 
-/// What stands before and after the only number in a label.
-fn around_number(text: &str) -> Option<(&str, &str)> {
-    let (before, rest) = text.split_once(|c: char| c.is_ascii_digit())?;
-    let after = rest.trim_start_matches(|c: char| c.is_ascii_digit());
-    (!after.contains(|c: char| c.is_ascii_digit())).then_some((before, after))
-}
-
 /// For each of `labels`, why it is not an EEG channel, or `None` if it is one.
 ///
-/// Named electrodes win over numbered inputs, and `AF3` over `AF3` with some other word. If no
-/// label is known to be EEG, every channel that is not known to be something else counts.
+/// Named electrodes win over numbered inputs other than a cap's, and `AF3` over `AF3` with some
+/// other word. If no label is known to be EEG, every channel that is not known to be something else
+/// counts.
 pub fn eeg_exclusions<T: AsRef<str>>(labels: &[T]) -> Vec<Option<Exclusion>> {
     let members = Member::all(labels);
     let named = || members.iter().filter(|member| member.is_named());
-    let has_names = named().filter(|member| !member.is_counted).count() >= NAMED;
+    let names = named().filter(|member| !member.numbering.is_counted).count();
+    let is_outranked = |member: &Member| {
+        let Numbering { is_cap, inputs, .. } = member.numbering;
+        names >= NAMED && !is_cap && (names >= NAMED_CAP || inputs <= names)
+    };
     let plain: HashSet<_> = named().filter(|member| member.is_plain()).map(Member::place).collect();
     let exclusion = |member: &Member| {
         let is_numbered = member.words().any(|word| stem(word) != word);
@@ -257,10 +244,11 @@ pub fn eeg_exclusions<T: AsRef<str>>(labels: &[T]) -> Vec<Option<Exclusion>> {
             Kind::Eeg if member.is_named() => (plain.contains(&member.place())
                 && !member.is_plain())
             .then_some(Exclusion::Derived),
-            Kind::Eeg => (has_names && is_numbered).then_some(Exclusion::Numbered),
-            Kind::Unknown | Kind::Reference if member.is_in_series => {
-                has_names.then_some(Exclusion::Numbered)
+            Kind::Eeg => (is_outranked(member) && is_numbered).then_some(Exclusion::Numbered),
+            Kind::Unknown | Kind::Reference if member.numbering.is_in_series => {
+                is_outranked(member).then_some(Exclusion::Numbered)
             }
+            Kind::Unknown if member.numbering.is_in_long_row => None,
             kind => Some(Exclusion::Kind(kind)),
         }
     };
@@ -363,13 +351,56 @@ mod tests {
     #[test]
     fn named_electrodes_win_over_spares_and_grids() {
         for (pattern, count) in
-            [("EEG #-REF", 109), ("EEG X#", 3), ("LTG#", 64), ("POL C#-Ref", 20)]
+            [("EEG 2#-REF", 109), ("EEG X#", 3), ("LTG#", 64), ("POL C#-Ref", 20)]
         {
             let named = ["EEG FP1-REF", "F8"].map(String::from);
             let labels: Vec<_> = named.into_iter().chain(numbered(pattern, count)).collect();
             let expected = [vec![None; 2], vec![Some(Exclusion::Numbered); count]].concat();
             assert_eq!(eeg_exclusions(&labels), expected, "{pattern}");
         }
+    }
+
+    const SCALP: [&str; 8] = ["Fp1", "Fp2", "Fz", "Cz", "Pz", "O1", "O2", "F4"];
+
+    #[test]
+    fn depth_electrodes_are_not_taken_for_the_scalp_rows_that_they_spell() {
+        for (shafts, contacts) in [("A B C F T P", 12), ("TP FC CP A'", 15), ("C F", 8), ("P", 12)]
+        {
+            for is_bipolar in [false, true] {
+                let mut labels = SCALP.map(String::from).to_vec();
+                for shaft in shafts.split(' ') {
+                    labels.extend((1..=contacts).map(|n| match is_bipolar {
+                        true => format!("{shaft}{n}-{shaft}{}", n + 1),
+                        false => format!("{shaft}{n}"),
+                    }));
+                }
+                assert_eq!(eeg_channels(&labels), [0, 1, 2, 3, 4, 5, 6, 7], "{labels:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_dense_caps_rows_are_not_taken_for_depth_electrodes() {
+        let across = [11, 9, 7, 5, 3, 1, 2, 4, 6, 8, 10, 12].map(|n| format!("P{n}"));
+        let sorted = numbered("C#", 6).chain(numbered("F#", 10)).chain(numbered("T#", 6));
+        let labels: Vec<_> =
+            SCALP.map(String::from).into_iter().chain(across).chain(sorted).collect();
+        assert_eq!(eeg_channels(&labels).len(), labels.len());
+    }
+
+    #[test]
+    fn a_few_named_electrodes_do_not_displace_a_numbered_cap() {
+        let banks: Vec<_> = numbered("A#", 32).chain(numbered("C#", 32)).collect();
+        let padded = (1..=32).map(|n| format!("EEG {n:03}")).collect();
+        let [short, plain, net] = [("EEG #-REF", 8), ("Ch#", 16), ("E#", 128)]
+            .map(|(pattern, count)| numbered(pattern, count).collect());
+        for mut labels in [banks, padded, short, plain, net] {
+            labels.extend(["Fp1", "Fp2"].map(String::from));
+            assert_eq!(eeg_channels(&labels).len(), labels.len(), "{labels:?}");
+        }
+        let spares: Vec<_> =
+            SCALP.map(String::from).into_iter().chain(numbered("EEG #", 32)).collect();
+        assert_eq!(eeg_channels(&spares).len(), 8);
     }
 
     #[test]
