@@ -4,9 +4,15 @@ use crate::options::Selection;
 
 const SEIZURE: &str = "sz seiz seizure seizures absence absences ictal swd приступ приступа \
                        абсанс абсанса fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz";
-const NOT: &str = "no non not pre post inter free нет без";
-const START: &str = "start starts started onset begin begins начало";
-const END: &str = "end ends ended stop stops stopped offset off конец окончание";
+/// These deny a seizure that is named after them in their clause.
+const NOT: &str = "no not without pre post inter нет без";
+/// After a denial, these make it one of the seizure and not of a symptom: `seizure, not confirmed`.
+const FINDINGS: &str = "confirmed seen observed found detected present recorded noted real likely \
+                        epileptic eeg correlate было";
+const START: &str = "start starts started onset begin begins beginning начало";
+const END: &str = "end ends ended ending stop stops stopped offset off termination terminates \
+                   terminated cessation ceases ceased finish finishes finished resolution \
+                   resolves resolved конец окончание завершение";
 /// Words that may stand beside a bare `end` without making it the end of something else.
 const QUALIFIERS: &str = "of eeg clinical electrographic";
 
@@ -39,6 +45,25 @@ pub fn is_seizure_word(word: &str) -> bool {
     is_in(SEIZURE, word)
 }
 
+/// Whether a text names a seizure and does not deny it. `non-motor seizure` denies something else.
+fn affirms_seizure(text: &str) -> bool {
+    let all = words(text);
+    let is_retracted = all.iter().enumerate().any(|(at, word)| {
+        (word == "non" || is_in(NOT, word))
+            && all.get(at + 1).is_none_or(|next| is_in(FINDINGS, next))
+    });
+    let affirms = |clause: Vec<String>| {
+        let Some(first) = clause.iter().position(|word| is_seizure_word(word)) else {
+            return false;
+        };
+        let before = &clause[..first];
+        !before.iter().any(|word| is_in(NOT, word))
+            && before.last().is_none_or(|word| word != "non")
+            && !clause.iter().any(|word| word == "free")
+    };
+    !is_retracted && text.split([',', ';', '(', ')']).map(words).any(affirms)
+}
+
 /// What a label means.
 #[derive(Clone, Debug)]
 pub struct Label {
@@ -54,7 +79,7 @@ impl Label {
         let words = words(text);
         let has = |list: &str| words.iter().any(|word| is_in(list, word));
         let is_seizure = match &selection.labels[..] {
-            [] => has(SEIZURE) && !has(NOT),
+            [] => affirms_seizure(text),
             labels => {
                 let text = text.to_lowercase();
                 labels.iter().any(|wanted| text.contains(&wanted.to_lowercase()))
@@ -96,6 +121,42 @@ mod tests {
         }
         for text in ["bckg", "non-seizure", "post-ictal", "interictal", "size", "Sleep stage W"] {
             assert!(!read(text).is_seizure, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_denial_counts_only_if_it_is_of_the_seizure() {
+        let is_seizure = |text| Label::read(text, &Selection::default()).is_seizure;
+        for text in [
+            "non-motor seizure",
+            "non-convulsive seizure",
+            "absence seizure, no response",
+            "no response; absence",
+            "seizure (not responding)",
+            "seizure, post-ictal confusion",
+            "абсанс без автоматизмов",
+        ] {
+            assert!(is_seizure(text), "{text}");
+        }
+        for text in [
+            "no clinical seizure",
+            "not a seizure",
+            "seizure: no",
+            "seizure, not confirmed",
+            "seizure-free",
+            "non-epileptic seizure",
+            "sz_pre",
+            "приступа нет",
+        ] {
+            assert!(!is_seizure(text), "{text}");
+        }
+    }
+
+    #[test]
+    fn an_end_in_other_words_has_the_subject_of_its_start() {
+        for text in ["sz termination", "sz ceased", "sz resolved", "sz finished"] {
+            let label = Label::read(text, &Selection::default());
+            assert_eq!((label.edge, &*label.subject), (Some(Edge::End), "sz"), "{text}");
         }
     }
 }
