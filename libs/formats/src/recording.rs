@@ -24,6 +24,8 @@ pub struct Channel {
     pub label: String,
     /// Empty if unknown. Every spelling of microvolts reads as `uV`.
     pub unit: String,
+    /// What the file says that it records, such as `EEG` or `EMG`; empty if it does not say.
+    pub content: String,
     /// The steps of 16-bit samples, with which EDF stores them exactly.
     pub calibration: Option<Calibration>,
 }

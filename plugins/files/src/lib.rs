@@ -1,5 +1,6 @@
 //! Nodes that read and write files: `file_source`, `edf_sink` and `event_log`.
 
+mod channel_types;
 mod log;
 mod sink;
 mod source;

@@ -7,6 +7,7 @@ use saltus_edf::Reader;
 use saltus_formats::{Choice, Foreign, Format, GuardedFile, Recording};
 use saltus_sdk::{Error, Result};
 
+use crate::channel_types;
 use crate::text::{Hints, Text};
 
 pub type EdfReader = Reader<GuardedFile>;
@@ -35,7 +36,8 @@ impl Stored {
             return Err(Error::new("`stream` is set, but only an XDF file has streams"));
         }
         let choice = Choice { stream: stream.map(String::from), rate_hz: hints.rate_hz };
-        if let Some(recording) = Recording::open_as(&format, &file, &choice)? {
+        if let Some(mut recording) = Recording::open_as(&format, &file, &choice)? {
+            channel_types::put_in_labels(&mut recording.description);
             let file = recording.file().clone();
             return Ok((Self::Other(Box::new(recording)), file));
         }

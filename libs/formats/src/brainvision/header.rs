@@ -191,5 +191,5 @@ fn channel(number: usize, entry: &str, encoding: Encoding) -> Result<(Channel, f
         "n/a" => "",
         unit => voltage_unit(unit).unwrap_or(unit),
     };
-    Ok((Channel { label, unit: unit.into(), calibration }, gain))
+    Ok((Channel { label, unit: unit.into(), content: String::new(), calibration }, gain))
 }

@@ -12,6 +12,7 @@ use crate::{Channel, Error, Result, StreamInfo, limits};
 struct ChannelInfo {
     label: String,
     unit: String,
+    content: String,
     scaling_factor: Option<f64>,
 }
 
@@ -72,6 +73,7 @@ impl StreamHeader {
             ChannelInfo {
                 label: label.unwrap_or(text(channel, "name")).into(),
                 unit: text(channel, "unit").into(),
+                content: text(channel, "type").into(),
                 scaling_factor: text(channel, "scaling_factor").parse().ok(),
             }
         });
@@ -126,7 +128,8 @@ impl StreamHeader {
                 info.scaling_factor.filter(|f| !is_float && is_usable_gain(*f)).unwrap_or(1.0);
             let label = if info.label.is_empty() { format!("ch{number}") } else { info.label };
             let calibration = (value == Value::Int16).then(|| sixteen_bits(gain, 0.0));
-            (Channel { label, unit: unit_name(&info.unit).into(), calibration }, gain)
+            let unit = unit_name(&info.unit).into();
+            (Channel { label, unit, content: info.content, calibration }, gain)
         };
         Ok((1..).zip(described).map(channel).unzip())
     }

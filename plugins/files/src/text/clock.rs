@@ -1,6 +1,7 @@
 //! Reads a time of day, with or without a date before it.
 
 use saltus_sdk::jiff::civil::{Date, DateTime, Time};
+use saltus_sdk::jiff::fmt::temporal::Pieces;
 
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
@@ -57,6 +58,11 @@ impl Clock {
         };
         time.duration_since(Time::midnight()).as_secs_f64()
     }
+}
+
+/// How far ahead of UTC a time such as `2024-03-31T03:00:00+02:00` says that it is, in seconds.
+pub fn offset_s(cell: &str) -> Option<f64> {
+    Some(Pieces::parse(cell).ok()?.to_numeric_offset()?.seconds().into())
 }
 
 fn month_named(word: &str) -> Option<i8> {

@@ -21,9 +21,10 @@ impl Named {
         if after_marker.is_some_and(|rest| ["date", "duration", "latency", "onset"].contains(&rest))
         {
             Some(Self::MarkerDetail)
-        } else if is("t elapsed zeit temps время")
+        } else if is("t ts clock elapsed zeit temps время")
             || key.starts_with("time")
             || key.ends_with("time")
+            || key.contains("timestamp")
             || seconds_per(label).is_some()
         {
             Some(Self::Time)
@@ -48,8 +49,8 @@ fn key(text: &str) -> String {
 pub fn seconds_per(unit: &str) -> Option<f64> {
     match key(unit).as_str() {
         "s" | "sec" | "secs" | "second" | "seconds" | "с" | "сек" => Some(1.0),
-        "ms" | "msec" | "milliseconds" | "мс" => Some(1e-3),
-        "us" | "µs" | "μs" | "usec" | "microseconds" | "мкс" => Some(1e-6),
+        "ms" | "msec" | "millis" | "milliseconds" | "мс" => Some(1e-3),
+        "us" | "µs" | "μs" | "usec" | "micros" | "microseconds" | "мкс" => Some(1e-6),
         "ns" | "nanoseconds" => Some(1e-9),
         "min" | "minutes" | "мин" => Some(60.0),
         _ => None,

@@ -1,5 +1,7 @@
 //! What a column's label and first cells show it to be.
 
+use saltus_dsp::labels::{Kind, Label};
+
 use super::cell::Cell;
 use super::clock::Clock;
 use super::heading::{Named, seconds_per};
@@ -8,6 +10,10 @@ use super::table::{Role, Ticks};
 
 /// It takes this many rows to tell a column without a label by its values.
 const TELLING_ROWS: usize = 50;
+/// No signal rises evenly for this many rows.
+const RAMP_ROWS: usize = 200;
+/// The most that a board's accelerometer reads, in g.
+const MOST_G: f64 = 16.0;
 /// A column that is filled and empty by turns this often has a rate of its own.
 const TELLING_RUNS: usize = 8;
 
@@ -37,8 +43,8 @@ impl<'a> Look<'a> {
         self.numbers.len() > 1 && 10 * passing >= 9 * (self.numbers.len() - 1)
     }
 
-    /// How it counts, if it can time the rows. Without a label, only the column that `leads`
-    /// the table may be any ramp.
+    /// How it counts, if it can time the rows. A short ramp will do only in a column without a
+    /// label that `leads` the table.
     pub fn ticks(&self, label: &str, unit: &str, leads: bool) -> Option<Ticks> {
         let named = Named::of(label);
         let clocks = self.cells.iter().filter(|cell| Clock::read(cell).is_some()).count();
@@ -48,7 +54,11 @@ impl<'a> Look<'a> {
         // Without a label it takes a run of even steps to tell time from a signal.
         let is_unnamed = label.is_empty() && self.numbers.len() >= 8;
         let wraps = self.is_bytes() && self.numbers.contains(&255.0);
-        if (named == Some(Named::Counter) || is_unnamed && (leads || wraps))
+        let is_long_ramp = named.is_none()
+            && self.numbers.len() >= RAMP_ROWS
+            && Label::parse(label).kind != Kind::Eeg
+            && (self.is_even_ramp() || self.rises_overall() && self.unix_unit_s().is_some());
+        if (named == Some(Named::Counter) || is_long_ramp || is_unnamed && (leads || wraps))
             && self.mostly_steps(|step| step == 1.0)
         {
             return Some(Ticks::Counter { wraps });
@@ -56,6 +66,7 @@ impl<'a> Look<'a> {
         let rises = self.mostly_steps(|step| step >= 0.0);
         let is_time = match named {
             Some(Named::Time) => self.numbers.len() == 1 || rises || self.rises_overall(),
+            _ if is_long_ramp => true,
             _ if !is_unnamed => false,
             _ => leads && self.is_even_ramp() || rises && self.unix_unit_s().is_some(),
         };
@@ -93,11 +104,25 @@ impl<'a> Look<'a> {
         self.numbers.iter().all(|number| (0.0..256.0).contains(number))
     }
 
-    /// Whether it counts packets, which may hold two samples or half of one.
+    /// Whether it counts packets, which may hold many samples or half of one.
     pub fn counts_packets(&self) -> bool {
-        self.is_bytes()
+        let count = |test: fn(&f64) -> bool| self.steps().filter(test).count();
+        self.numbers.len() >= TELLING_ROWS
             && self.mostly_steps(|step| [0.0, 1.0, 2.0].contains(&step))
-            && self.steps().any(|step| step < -100.0)
+            && count(|step| *step > 0.0) > 15 * count(|step| *step < 0.0)
+    }
+
+    /// From its least number to its greatest.
+    pub fn range(&self) -> f64 {
+        let numbers = || self.numbers.iter().copied();
+        numbers().fold(f64::MIN, f64::max) - numbers().fold(f64::MAX, f64::min)
+    }
+
+    /// Whether its numbers are an accelerometer's, beside EEG that spans `eeg_range`.
+    pub fn is_faint(&self, eeg_range: f64) -> bool {
+        self.numbers.len() >= TELLING_ROWS
+            && self.numbers.iter().all(|number| number.abs() <= MOST_G)
+            && 20.0 * self.range() < eeg_range
     }
 
     /// Whether it keeps its value from row to row, as a slower sensor does.

@@ -3,13 +3,16 @@
 //! The first lines show the table's shape. One pass over the whole file then finds its length,
 //! rate and gaps, and any bad cell, before a sample is given out.
 
+mod board;
 mod cell;
 mod clock;
 mod heading;
 mod lines;
 mod look;
 mod marks;
+mod packets;
 mod preamble;
+mod restarts;
 mod rows;
 mod spread;
 mod survey;
@@ -130,13 +133,13 @@ fn losses(timing: Option<&Timing>, turns: Option<&Turns>) -> Result<Vec<(u64, u6
 }
 
 fn no_rate(table: &Table, timing: Option<&Timing>) -> Error {
-    let Some(hz) = timing.and_then(Timing::rate_hz_if_milliseconds) else {
+    let Some((unit, hz)) = timing.and_then(Timing::likely_unit) else {
         return Error::new("the file does not state its sampling rate, so it needs `rate_hz`")
             .help("pass it, as in `--set rate_hz=256`");
     };
     let label = table.timing_label();
     Error::new(format!("the time column {label:?} has no unit, so the file needs `rate_hz`"))
-        .help(format!("if the times are milliseconds, pass `--set rate_hz={hz}`"))
+        .help(format!("if the times are {unit}, pass `--set rate_hz={hz}`"))
 }
 
 /// Turns rows into samples: each row after a loss, with the total lost before it.

@@ -5,7 +5,7 @@ use saltus_sdk::jiff::civil::DateTime;
 use saltus_sdk::{Error, Result};
 
 use super::cell::{Cell, is_comment};
-use super::clock::Clock;
+use super::clock::{self, Clock};
 use super::lines::Lines;
 use super::marks::Marks;
 use super::table::{Column, Role, Table, Ticks};
@@ -47,6 +47,8 @@ pub struct Rows {
     count: u64,
     marks: Vec<Marks>,
     last_clock_s: f64,
+    /// The first time's offset from UTC, in which all are counted.
+    first_offset_s: Option<f64>,
 }
 
 const DAY_S: f64 = 86_400.0;
@@ -63,6 +65,7 @@ impl Rows {
             count: 0,
             marks: vec![Marks::default(); table.columns.len()],
             last_clock_s: 0.0,
+            first_offset_s: None,
         })
     }
 
@@ -124,7 +127,7 @@ impl Rows {
 
     /// Gives `false` for a last line that was cut short.
     fn read_cells(&mut self) -> Result<bool> {
-        let Self { table, row, lines, marks, start, last_clock_s, .. } = self;
+        let Self { table, row, lines, marks, start, last_clock_s, first_offset_s, .. } = self;
         let (line, width) = (lines.number(), table.columns.len());
         let miscounted = || {
             let found = table.delimiter.split(lines.text()).count();
@@ -156,7 +159,8 @@ impl Rows {
             };
             let mut clock_s = || {
                 *last_clock_s = unwrap_days(Clock::read(cell)?, start, *last_clock_s);
-                Some(*last_clock_s)
+                let shift_s = clock::offset_s(cell).map(|s| s - *first_offset_s.get_or_insert(s));
+                Some(*last_clock_s - shift_s.unwrap_or(0.0))
             };
             match column.role {
                 Role::Signal => {

@@ -3,6 +3,7 @@
 use saltus_dsp::labels::eeg_channels;
 use saltus_sdk::{Error, Result};
 
+use super::board;
 use super::cell::{Cell, Delimiter};
 use super::heading::{Named, label_and_unit, stated_rate_hz, unit_name};
 use super::look::Look;
@@ -73,7 +74,8 @@ impl Table {
             let below = preamble.units.get(index).map(|cell| unit_name(cell));
             let unit = below.filter(|unit| !unit.is_empty()).unwrap_or(unit);
             let is_in_every_row = index < preamble.widths.least;
-            let may_time = is_in_every_row && (looks.len() > 1 || !label.is_empty());
+            let is_named = Named::of(label).is_some();
+            let may_time = is_in_every_row && (looks.len() > 1 || is_named);
             let ticks = look.ticks(label, unit, index == 0).filter(|_| may_time);
             timings.extend(ticks.map(|ticks| (index, ticks)));
             let role = match look.role(label) {
@@ -86,11 +88,13 @@ impl Table {
         if let Some(count) = openbci_channels(&preamble.above) {
             keep_openbci_channels(&mut columns, count);
         } else if preamble.labels.is_empty() && !timings.is_empty() {
-            leave_out_board_inputs(&mut columns, &looks);
+            board::leave_out_inputs(&mut columns, &looks, &timings, warnings);
         }
         leave_out_sparse(&mut columns, &looks);
 
         let stated_rate_hz = preamble.above.iter().find_map(|line| stated_rate_hz(line));
+        // Among equals, a column that its label calls a clock goes before one that only looks it.
+        timings.sort_by_key(|(index, _)| Named::of(&columns[*index].label).is_none());
         let (timing, stamps) = choose_timing(timings, stated_rate_hz, given_rate_hz);
         for (chosen, role) in [(timing, Role::Timing), (stamps, Role::Stamps)] {
             chosen.inspect(|(index, _)| columns[*index].role = role);
@@ -137,7 +141,7 @@ impl Table {
 }
 
 /// A column that can time the rows, by its position.
-type Candidate = (usize, Ticks);
+pub type Candidate = (usize, Ticks);
 
 /// The column that times the rows, and the stamps that go with it if it is a counter that wraps.
 fn choose_timing(
@@ -161,19 +165,6 @@ fn choose_timing(
     }
     let timing = candidates.first().copied();
     (timing, stamps.filter(|_| timing.is_some_and(|(_, ticks)| ticks == WRAPPING)))
-}
-
-/// A board's dump has no labels: a counter, the channels, and then inputs that seldom change,
-/// beginning with the three of its accelerometer.
-fn leave_out_board_inputs(columns: &mut [Column], looks: &[Look]) {
-    if columns[0].role == Role::Signal && looks[0].counts_packets() {
-        columns[0].role = Role::LeftOut;
-    }
-    let signals: Vec<_> = (0..columns.len()).filter(|&c| columns[c].role == Role::Signal).collect();
-    let held: Vec<_> = signals.iter().rev().take_while(|&&c| looks[c].is_held()).collect();
-    if (3..signals.len()).contains(&held.len()) {
-        held.into_iter().for_each(|&column| columns[column].role = Role::LeftOut);
-    }
 }
 
 /// A sensor with a lower rate must not make gaps of the EEG's other rows.

@@ -3,6 +3,8 @@
 use saltus_edf::limits;
 use saltus_sdk::{Error, Result};
 
+use super::packets::{Arrival, Packets};
+use super::restarts::Restarts;
 use super::table::Ticks;
 
 /// How many of the first steps show what an ordinary step is.
@@ -13,6 +15,8 @@ const AGREEMENT: f64 = 0.01;
 const TELLING_STALLS: u64 = 10;
 /// Times without a unit that make a lower rate than this may well be milliseconds.
 const PLAUSIBLE_HZ: f64 = 32.0;
+/// No unit is guessed that makes a lower rate than this.
+const LEAST_HZ: f64 = 2.0;
 /// Times that jitter come back to their course within this many rows.
 const CATCH_UP_ROWS: u64 = 512;
 /// A step back by more than this many rows that does not come back is no jitter.
@@ -96,6 +100,10 @@ pub struct Timing {
     span: f64,
     extremes: (f64, f64),
     stalls: Stalls,
+    /// The first rows and their times, until they are studied.
+    opening: Vec<(u64, f64)>,
+    arrival: Arrival,
+    restarts: Restarts,
 }
 
 impl Timing {
@@ -113,16 +121,22 @@ impl Timing {
             span: 0.0,
             extremes: (f64::INFINITY, f64::NEG_INFINITY),
             stalls: Stalls::default(),
+            opening: Vec::new(),
+            arrival: Arrival::Singly,
+            restarts: Restarts::default(),
         }
     }
 
     pub fn add(&mut self, row: u64, line: u64, tick: f64) -> Result<()> {
+        match self.norm {
+            Some(_) => self.arrival.add(row, tick),
+            None => self.opening.push((row, tick)),
+        }
         let Some((last_row, last_tick)) = self.last.replace((row, tick)) else { return Ok(()) };
         let mut step = Step { row, line, rows: row - last_row, ticks: tick - last_tick };
         match self.ticks {
             Ticks::Counter { wraps: true } => step.ticks = step.ticks.rem_euclid(256.0),
-            // A counter that starts again tells nothing of what lies between.
-            Ticks::Counter { .. } => step.ticks = step.ticks.max(1.0),
+            Ticks::Counter { .. } => step.ticks = self.restarts.step(last_tick, tick),
             _ => {}
         }
         if let Some(norm) = self.norm {
@@ -135,6 +149,9 @@ impl Timing {
     /// Judges what is left, and the jumps that came before the rounding of the times showed.
     pub fn finish(&mut self) -> Result<()> {
         self.settle()?;
+        if let Arrival::Evenly(packets) = &mut self.arrival {
+            packets.finish();
+        }
         let jitter_ticks = self.norm.map_or(0.0, |norm| JITTER_ROWS * norm.ticks);
         for jump in std::mem::take(&mut self.jumps) {
             if jump.ticks < -jitter_ticks {
@@ -179,6 +196,7 @@ impl Timing {
         let norm =
             Norm { ticks: sizes.iter().sum::<f64>() / sizes.len().max(1) as f64, jump_ticks };
         self.norm = Some(norm);
+        self.arrival = Arrival::study(&std::mem::take(&mut self.opening));
         std::mem::take(&mut self.studied).into_iter().try_for_each(|step| self.judge(step, norm))
     }
 
@@ -217,10 +235,18 @@ impl Timing {
         }
     }
 
-    /// A warning, if the times strayed.
+    /// A warning, if the times or the counter strayed.
     pub fn jitter(&self) -> Option<String> {
         let count = self.jitters;
-        (count > 0).then(|| format!("times that jump and come back are jitter, not gaps: {count}"))
+        (count > 0)
+            .then(|| format!("times that jump and come back are jitter, not gaps: {count}"))
+            .or_else(|| self.restarts.doubt())
+    }
+
+    /// The packets, if they show every loss that the jumps do. They also show shorter ones.
+    fn lossy_packets(&self) -> Option<&Packets> {
+        let Arrival::Evenly(packets) = &self.arrival else { return None };
+        (packets.loss_count() >= self.jumps.len().max(1)).then_some(packets)
     }
 
     /// Rounded times tell the rate exactly only from their first change to their last.
@@ -234,13 +260,20 @@ impl Timing {
         }
     }
 
-    /// A warning, if the rate rests on a guess at the times' unit.
+    /// A warning, if the rate rests on a guess at the times' unit, or that no packet was lost.
     pub fn doubt(&self) -> Option<String> {
-        let hz =
-            self.rate_hz().filter(|hz| self.ticks == Ticks::Time(None) && *hz < PLAUSIBLE_HZ)?;
-        Some(format!(
-            "times without a unit are taken as seconds, so {hz} Hz; if not, set `rate_hz`"
-        ))
+        let hz = self.rate_hz()?;
+        if self.ticks == Ticks::Time(None) && hz < PLAUSIBLE_HZ {
+            return Some(format!(
+                "times without a unit are taken as seconds, so {hz} Hz; if not, set `rate_hz`"
+            ));
+        }
+        (matches!(self.arrival, Arrival::Unevenly) && !COMMON_HZ.contains(&hz)).then(|| {
+            format!(
+                "the rows come in packets too uneven to show lost ones, so {hz} Hz may be too \
+                 low; if so, set `rate_hz`"
+            )
+        })
     }
 
     /// The rate that the times show.
@@ -251,20 +284,24 @@ impl Timing {
         match self.ticks {
             Ticks::Counter { .. } => None,
             Ticks::Time(Some(unit_s)) => self.rate_hz_in(unit_s),
-            Ticks::Time(None) => self.rate_hz_in(1.0).filter(|_| self.ticks_hz() >= 2.0),
+            Ticks::Time(None) => self.rate_hz_in(1.0).filter(|_| self.ticks_hz() >= LEAST_HZ),
             Ticks::Clock => self.rate_hz_in(1.0),
         }
     }
 
-    /// The rate if times without a unit are milliseconds.
-    pub fn rate_hz_if_milliseconds(&self) -> Option<f64> {
-        self.rate_hz_in(1e-3).filter(|_| self.ticks == Ticks::Time(None))
+    /// The likeliest unit of times that have none and are not seconds, and the rate in it.
+    pub fn likely_unit(&self) -> Option<(&'static str, f64)> {
+        let units = [("milliseconds", 1e-3), ("microseconds", 1e-6), ("nanoseconds", 1e-9)];
+        let mut rates = units.into_iter().filter_map(|(name, s)| Some((name, self.rate_hz_in(s)?)));
+        rates.find(|(_, hz)| *hz >= LEAST_HZ).filter(|_| self.ticks == Ticks::Time(None))
     }
 
     /// The roundest rate that the times allow, given how coarsely they are written.
     fn rate_hz_in(&self, unit_s: f64) -> Option<f64> {
-        let hz = self.ticks_hz() / unit_s;
         let doubt = (self.jumps.len() + 1) as f64 * (self.extremes.1 - self.extremes.0) / self.span;
+        let (ticks_hz, doubt) =
+            self.lossy_packets().map_or((self.ticks_hz(), doubt), Packets::ticks_hz);
+        let hz = ticks_hz / unit_s;
         let is_close = |round: &f64| (round / hz - 1.0).abs() <= doubt.max(1e-9);
         let common = COMMON_HZ.into_iter().filter(|common| (common / hz - 1.0).abs() <= AGREEMENT);
         let rounded = (0..9).map(|digits| (hz * 10f64.powi(digits)).round() / 10f64.powi(digits));
@@ -274,6 +311,9 @@ impl Timing {
 
     /// Each row that has lost samples before it, with their number.
     pub fn losses(&self) -> Vec<(u64, u64)> {
+        if let Some(packets) = self.lossy_packets() {
+            return packets.losses();
+        }
         let is_counter = matches!(self.ticks, Ticks::Counter { .. });
         let step = if is_counter { 1.0 } else { self.span / self.rows as f64 };
         let lost = |jump: &Step| ((jump.ticks / step).round() as u64).saturating_sub(jump.rows);

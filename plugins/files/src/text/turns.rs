@@ -22,6 +22,31 @@ struct Jump {
     rows_since: f64,
 }
 
+/// How late the stamps are by the counter, which rises and falls where they come in bursts.
+#[derive(Default)]
+struct Lateness {
+    present: f64,
+    /// The least in this run of rows, and in the run before.
+    least: [f64; 2],
+    rows: f64,
+}
+
+impl Lateness {
+    fn add(&mut self, samples: f64) {
+        self.present += samples;
+        self.least[0] = self.least[0].min(self.present);
+        self.rows += 1.0;
+        if self.rows >= CATCH_UP_ROWS {
+            self.least = [self.present, self.least[0]];
+            self.rows = 0.0;
+        }
+    }
+
+    fn above_least(&self) -> f64 {
+        self.present - self.least[0].min(self.least[1])
+    }
+}
+
 pub struct Turns {
     rate_hz: f64,
     first_s: Option<f64>,
@@ -30,6 +55,8 @@ pub struct Turns {
     /// The samples from the first stamp to the last, by the counter.
     counted: f64,
     jump: Option<Jump>,
+    /// Since the last jump.
+    lateness: Lateness,
     /// Each row that has lost turns before it, with their samples.
     pub losses: Vec<(u64, u64)>,
     /// Jumps that no whole turns explain, as when the computer's clock is set.
@@ -44,6 +71,7 @@ impl Turns {
             last: None,
             counted: 0.0,
             jump: None,
+            lateness: Lateness::default(),
             losses: Vec::new(),
             unexplained: 0,
         }
@@ -55,8 +83,10 @@ impl Turns {
         let counted = (counter - last_counter).rem_euclid(TURN);
         let ahead = (stamp_s - last_s) * self.rate_hz - counted;
         self.counted += counted;
+        self.lateness.add(ahead);
         if ahead >= TURN / 2.0 {
             self.finish();
+            let ahead = std::mem::take(&mut self.lateness).above_least();
             self.jump = Some(Jump { row, counted, ahead, least_ahead: ahead, rows_since: 0.0 });
         } else if let Some(jump) = &mut self.jump {
             jump.ahead += ahead;

@@ -1,5 +1,6 @@
 //! The file nodes in the SDK's harness.
 
+mod channel_types;
 mod event_log;
 mod overwritten;
 mod recorder;

@@ -223,3 +223,115 @@ fn a_date_that_may_be_read_both_ways_still_times_the_rows() {
     assert_eq!(source.output("signal").spec.start, None);
     assert_warns(&source, "either way round");
 }
+
+/// 4096 samples at 256 Hz without the packets of twelve that are `lost`, stamped `late_s`.
+fn packets(lost: fn(i32) -> bool, late_s: fn(i32) -> f64) -> Harness {
+    let row = |n: i32| {
+        let time = clock(f64::from(n / 12 * 12 + 12) / 256.0 + late_s(n / 12));
+        format!("{time},{}\n", eeg(n))
+    };
+    let rows: String = (0..4096).filter(|n| !lost(n / 12)).map(row).collect();
+    untold(&format!("TimeStamp,a,b,c\n{rows}"))
+}
+
+#[test]
+fn lost_packets_are_gaps_and_leave_the_rate_as_it_is() {
+    let losses: [fn(i32) -> bool; 3] =
+        [|p| p == 200, |p| p % 10 == 5, |p| p % 31 == 9 || (50..53).contains(&p) || p / 20 == 12];
+    for lost in losses {
+        // One packet in fifty is held up until the next is almost due.
+        let source =
+            packets(lost, |p| if p % 50 == 2 { 0.04 } else { f64::from(p * 5 % 13) / 2e3 });
+        assert_eq!(source.output("signal").spec.rate.hz(), 256.0);
+        let found: Vec<_> = gaps(&source).into_iter().flat_map(|(first, end)| first..end).collect();
+        let expected: Vec<_> = (0..4096).filter(|n| lost(*n as i32 / 12)).collect();
+        assert_eq!(found, expected);
+    }
+}
+
+#[test]
+fn packets_too_uneven_to_show_their_losses_put_the_rate_in_doubt() {
+    let source = packets(|p| p % 10 == 5, |p| f64::from(p * p % 37) / 1e3);
+    assert_warns(&source, "may be too low; if so, set `rate_hz`");
+}
+
+/// 2000 samples, of which those from 500 to 750 are lost.
+fn with_dropout(header: &str, row: impl Fn(i32) -> String) -> Harness {
+    read(table(header, 0..1750, |n| row(if n < 500 { n } else { n + 250 })))
+}
+
+#[test]
+fn a_clock_shows_a_dropout_under_any_label_and_in_any_column() {
+    for (label, first, step) in [
+        ("lsl_timestamp", 1.7e9, 0.004),
+        ("millis", 51_234.0, 4.0),
+        ("uptime_ticks", 9.0, 40.0),
+        ("", 81_234.0, 0.004),
+        ("", 7.0, 1.0),
+    ] {
+        let header = if label.is_empty() { String::new() } else { format!("a,b,c,{label}\n") };
+        let source =
+            with_dropout(&header, |n| format!("{},{:.4}", eeg(n), first + step * f64::from(n)));
+        assert_eq!((labels(&source).len(), gaps(&source)), (3, vec![(500, 750)]), "{label}");
+    }
+}
+
+#[test]
+fn a_dropout_across_a_counters_new_start_is_a_gap_or_a_warning() {
+    let counted = |first: i32, turn: i32| {
+        with_dropout("counter,a,b,c\n", |n| format!("{},{}", (first + n) % turn, eeg(n)))
+    };
+    for (first, turn) in [(65_000, 1 << 16), ((1 << 24) - 600, 1 << 24), (200, 400)] {
+        assert_eq!(gaps(&counted(first, turn)), [(500, 750)], "{turn}");
+    }
+    assert_warns(&counted(9400, 10_000), "may hide lost samples");
+}
+
+#[test]
+fn a_boards_packet_numbers_and_other_sensors_are_not_signals() {
+    let four = |n: i32| format!("{},{}", eeg(n), n * 5 % 17);
+    let time = |n: i32| format!("{:.6}", 1.7e9 + f64::from(n) / 250.0);
+    let motion = |n: i32| format!("0.0{},-0.0{},1.0{}", n % 7, n % 3, n % 5);
+    let dumps: [(&dyn Fn(i32) -> String, usize); 4] = [
+        (&|n| format!("{},{},0,0,0,{},0", n / 2 % 100 + 101, four(n), time(n)), 4),
+        (&|n| format!("{},{},0,{},0", n / 12 + 500, four(n), time(n)), 4),
+        (&|n| format!("{},{},{},192,0,{},0", 2 * n % 256, four(n), motion(n), time(n)), 4),
+        (&|n| format!("{0},{0},{1},{1},93.3,{2},1", four(n), eeg(n), n + 1), 8),
+    ];
+    for (row, channels) in dumps {
+        let source = read(table("", 0..1000, row));
+        assert_whole(&source, 250.0, 1000);
+        assert_eq!(labels(&source).len(), channels, "{}", row(0));
+        assert_eq!(source.output("signal").values[..4], [0.5, -5.0, 0.0, 0.0]);
+        assert_warns(&source, "`channels`");
+    }
+}
+
+#[test]
+fn a_change_to_summer_time_is_no_gap() {
+    let source = untold(&table("time,a,b,c\n", 0..1000, |n| {
+        let (minute, offset) = if n < 500 { ("01:59", 1) } else { ("03:00", 2) };
+        let second = (58.0 + f64::from(n) / 250.0) % 60.0;
+        format!("2024-03-31T{minute}:{second:06.3}+0{offset}:00,{}", eeg(n))
+    }));
+    assert_whole(&source, 250.0, 1000);
+}
+
+#[test]
+fn whole_turns_lost_inside_a_burst_of_stamps_are_a_gap() {
+    let header = "%Sample Rate = 250 Hz\nSample Index,a,b,c,Timestamp\n";
+    let source = untold(&table(header, 0..2000, |row| {
+        let n = if row < 300 { row } else { row + 512 };
+        format!("{},{},{:.3}", n % 256, eeg(n), 1.7e9 + f64::from(n / 120) * 0.48)
+    }));
+    assert_eq!(gaps(&source), [(300, 812)]);
+}
+
+#[test]
+fn the_likely_rate_of_times_without_a_unit_is_one_that_eeg_has() {
+    for (step, unit) in [(4000, "microseconds"), (4_000_000, "nanoseconds")] {
+        let text = table("timestamp,a,b,c\n", 0..200, |n| format!("{},{}", n * step, eeg(n)));
+        let message = open(text, json!({})).err().unwrap().to_string();
+        assert!(message.contains(&format!("{unit}, pass `--set rate_hz=250`")), "{message}");
+    }
+}
