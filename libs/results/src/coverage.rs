@@ -1,5 +1,6 @@
 //! Whether, and for how long, each patient was watched.
 
+use saltus_sdk::jiff::civil::DateTime;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -66,6 +67,9 @@ record! {
         pub patient: Value,
         /// The sources that the signal comes from.
         pub sources: Vec<String>,
+        /// The local date and time of the signal's first sample, if its source states one.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub start: Option<DateTime>,
         /// The signal time for which it could see.
         pub watched_s: f64,
         /// The length that the input file states, or else the run's.

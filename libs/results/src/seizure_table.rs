@@ -29,8 +29,12 @@ pub fn seizure_table(
     duration_s: f64,
     coverage: Option<&[Coverage]>,
 ) -> String {
-    let start =
-        start.map_or(UNKNOWN.into(), |start| start.strftime("%Y-%m-%d %H:%M:%S").to_string());
+    let start_of = |patient: &Option<String>| {
+        let mut entries = coverage.into_iter().flatten();
+        let own = entries.find(|entry| Some(patient_name(&entry.patient)) == *patient);
+        let start = own.and_then(|own| own.start).or(start);
+        start.map_or(UNKNOWN.into(), |start| start.strftime("%Y-%m-%d %H:%M:%S").to_string())
+    };
     let lengths_s = coverage.into_iter().flatten().map(|patient| patient.expected_s);
     let duration_s = lengths_s.fold(duration_s, f64::max);
     let backgrounds: Vec<_> = match coverage {
@@ -41,6 +45,7 @@ pub fn seizure_table(
     let has_patients = seizures.iter().any(|line| line.fields.contains_key("patient"))
         || backgrounds.iter().any(|background| background.patient.is_some());
     let row = |[onset_s, length_s]: [f64; 2], middle: String, patient: Option<String>| {
+        let start = start_of(&patient);
         let patient =
             has_patients.then(|| format!("\t{}", text_cell(&patient.unwrap_or_default())));
         let patient = patient.unwrap_or_default();

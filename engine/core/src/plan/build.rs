@@ -87,7 +87,7 @@ pub(crate) fn attempt(
     }
     let files = graph.files.into_iter().chain(params.files.into_keys()).collect();
     let outcome = problems.or(hosts);
-    let plan = || Plan::new(nodes, positions, run, graph.vars, graph.hash, folder);
+    let plan = || Plan::new(nodes, positions, run, graph.vars, graph.hash, folder, running);
     Attempt { outcome: outcome.map(|hosts| (plan(), hosts)), files }
 }
 

@@ -6,17 +6,21 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::kinds::{Meanings, seizure_kinds, warn_of_missing};
-use super::lineage::{Lineage, Naming, add_patients, tags_agree, warn_of_mixing};
+use super::kinds::{Meanings, seizure_kinds, warn_of_missing, warn_of_unlogged};
+use super::lineage::{
+    Lineage, Naming, add_patients, tags_agree, warn_of_contradiction, warn_of_mixing,
+};
 use super::{Plan, PlannedNode, PortId};
 
 /// Completes the nodes, and gives all of the graph's patients.
 pub(super) fn settle(
     nodes: &mut [PlannedNode],
     positions: &HashMap<String, usize>,
+    running: Option<&HashMap<String, Arc<PlannedNode>>>,
 ) -> Arc<[Value]> {
     let view: Vec<_> = nodes.iter().collect();
-    let (resolved, seizures) = (Naming { nodes: &view, positions }.resolve(), seizure_kinds(&view));
+    let (resolved, seizures) =
+        (Naming { nodes: &view, positions, running }.resolve(), seizure_kinds(&view));
     let mut all = Vec::new();
     for patients in &resolved {
         add_patients(&mut all, patients.of_node.iter().chain(patients.of_outputs.iter().flatten()));
@@ -64,6 +68,8 @@ pub(super) fn warnings(plan: &Plan) -> Vec<(String, String)> {
         let inputs: Vec<_> = ports.filter_map(|port| plan.lineage(port)).collect();
         let texts = (node.reply.warnings.iter().cloned())
             .chain(warn_of_mixing(node, &inputs))
+            .chain(warn_of_contradiction(node, plan))
+            .chain(warn_of_unlogged(node, plan))
             .chain(warn_of_missing(node, plan));
         warnings.extend(texts.map(|text| (node.id.clone(), text)));
     }

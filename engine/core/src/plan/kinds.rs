@@ -1,9 +1,10 @@
 //! What the graph's events mean, and whether those that a node waits for can ever come.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use saltus_results::released;
-use saltus_sdk::EventKind;
+use saltus_sdk::{EventKind, Purpose};
 
 use super::{Plan, PlannedNode};
 
@@ -99,4 +100,22 @@ fn kinds_that_reach(node: &PlannedNode, plan: &Plan) -> Option<Vec<String>> {
     kinds.sort();
     kinds.dedup();
     Some(kinds)
+}
+
+/// A warning, if a node finds seizures that the graph's logs do not hear.
+pub(super) fn warn_of_unlogged(node: &PlannedNode, plan: &Plan) -> Option<String> {
+    node.kinds().find(|kind| kind.seizure)?;
+    let mut logs = plan.nodes.iter().filter(|node| node.purpose() == Some(Purpose::Log)).peekable();
+    let log = &logs.peek()?.id;
+    let advice = format!(
+        "its seizures reach no log, so the report will lack them; add it to the input of `{log}`"
+    );
+    let hears_it = |log: &Arc<PlannedNode>| {
+        let mut heard = log.journal.iter().flat_map(|journal| &journal.sources);
+        heard
+            .any(|port| port.node == node.id || plan.downstream_of(&node.id).contains(&&*port.node))
+    };
+    let is_heard =
+        logs.any(|log| log.journal.as_ref().is_some_and(|j| !j.is_listed) || hears_it(log));
+    (!is_heard).then_some(advice)
 }

@@ -1,12 +1,13 @@
 //! Whose signal each node and each output has.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use saltus_results::{is_same_patient, patient_name};
-use saltus_sdk::Spec;
+use saltus_sdk::{Purpose, Spec};
 use serde_json::{Map, Value};
 
-use super::{PlannedNode, PortId};
+use super::{Plan, PlannedNode, PortId};
 
 /// The tag, and the field of an event, that names a patient.
 pub(crate) const PATIENT: &str = "patient";
@@ -74,6 +75,8 @@ pub(super) struct Patients {
 pub(super) struct Naming<'a> {
     pub nodes: &'a [&'a PlannedNode],
     pub positions: &'a HashMap<String, usize>,
+    /// The nodes that are running, at a reload.
+    pub running: Option<&'a HashMap<String, Arc<PlannedNode>>>,
 }
 
 impl Naming<'_> {
@@ -82,8 +85,10 @@ impl Naming<'_> {
         let has_several = self.nodes.iter().filter(|node| node.is_signal_source()).count() > 1;
         for (position, node) in self.nodes.iter().enumerate() {
             let mut own = std::mem::take(&mut all[position]);
-            if node.is_signal_source() && own.of_node.is_empty() && has_several {
-                own.of_node.push(node.id.as_str().into());
+            if node.is_signal_source() && own.of_node.is_empty() {
+                // A patient whose bed is taken out of the graph keeps their name.
+                let old = self.running.and_then(|nodes| nodes.get(&node.id)?.lineage.patient());
+                own.of_node.extend(old.cloned().or(has_several.then(|| node.id.as_str().into())));
             } else if node.info.pace.is_none() && self.new_name(node).is_none() {
                 own.of_node.clear();
                 for (producer, output) in node.wires.iter().map(|wire| self.locate(&wire.from)) {
@@ -185,10 +190,35 @@ pub(super) fn warn_of_mixing(node: &PlannedNode, inputs: &[&Lineage]) -> Option<
     }
     let mut all = Vec::new();
     inputs.iter().for_each(|input| add_patients(&mut all, &input.patients));
-    let names: Vec<_> = all.iter().map(|patient| format!("`{}`", patient_name(patient))).collect();
     Some(format!(
         "it mixes the patients {}; if they are one, give their sources the same \
          `tags: {{patient: NAME}}`, and if the mix is meant, give this node a `patient` tag",
-        names.join(", ")
+        quoted(&all)
     ))
+}
+
+/// A warning, if a node's patient contradicts what the rest of the graph says of its signal.
+pub(super) fn warn_of_contradiction(node: &PlannedNode, plan: &Plan) -> Option<String> {
+    let own = node.own_tags.get(PATIENT)?;
+    let [wire] = &node.wires[..] else { return None };
+    let is_named_by_graph = |name: &&Value| {
+        let mut names = plan.nodes.iter().filter_map(|node| node.own_tags.get(PATIENT));
+        !is_same_patient(name, own) && names.any(|given| is_same_patient(given, name))
+    };
+    let (own, from) = (patient_name(own), &wire.from.node);
+    let sharers = &plan.lineage(&wire.from)?.patients;
+    if let Some(other) = plan.spec(&wire.from)?.tags.get(PATIENT).filter(is_named_by_graph) {
+        let other = patient_name(other);
+        Some(format!("its patient is `{own}`, but `{from}` gives it the signal of `{other}`"))
+    } else if node.purpose() == Some(Purpose::Recorder) && sharers.len() > 1 {
+        let names = quoted(sharers);
+        Some(format!("it records for `{own}` all of `{from}`, which is the signal of {names}"))
+    } else {
+        None
+    }
+}
+
+fn quoted(patients: &[Value]) -> String {
+    let names = patients.iter().map(|patient| format!("`{}`", patient_name(patient)));
+    names.collect::<Vec<_>>().join(", ")
 }

@@ -117,8 +117,9 @@ impl Plan {
         vars: Map<String, Value>,
         hash: String,
         folder: Arc<RunFolder>,
+        running: Option<&Running>,
     ) -> Self {
-        let patients = facts::settle(&mut nodes, &positions);
+        let patients = facts::settle(&mut nodes, &positions, running.map(|running| &running.nodes));
         let nodes = nodes.into_iter().map(Arc::new).collect();
         let (warnings, recorded) = (Vec::new(), HashSet::new());
         let mut plan =

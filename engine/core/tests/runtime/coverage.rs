@@ -100,3 +100,42 @@ fn a_name_that_a_bed_gives_holds_back_to_where_the_signal_is_shared() {
     let heard = &plan.node("record").unwrap().journal.as_ref().unwrap().sources;
     assert_eq!(heard.iter().map(ToString::to_string).collect::<Vec<_>>(), ["first.events"]);
 }
+
+#[test]
+fn crossed_beds_a_shared_recording_and_unlogged_seizures_are_warned_of() {
+    let beds = |first: &str, second: &str| {
+        format!(
+            "a: {{type: ramp, {first}}}
+             one: {{type: edf_sink, input: a, tags: {{patient: left}}, params: {{path: one.edf}}}}
+             two: {{type: edf_sink, {second}, tags: {{patient: right}}, params: {{path: two.edf}}}}
+             b: {{type: ramp}}"
+        )
+    };
+    assert_eq!(warnings(&beds("tags: {patient: left}", "input: b")), []);
+    let crossed = warnings(&beds("tags: {patient: right}", "input: b"));
+    assert_eq!(crossed[0].1, "its patient is `left`, but `a` gives it the signal of `right`");
+    let shared = warnings(&beds("", "input: a"));
+    assert!(shared.len() == 2 && shared[0].1.contains("all of `a`"), "{shared:?}");
+    let unlogged = warnings(&format!("{TWO_BEDS}\nlog: {{type: event_log, input: shadow}}"));
+    assert!(unlogged.len() == 1 && unlogged[0].0 == "second", "{unlogged:?}");
+}
+
+#[test]
+fn a_patient_keeps_their_name_and_is_unwatched_when_their_detector_is_silenced_or_removed() {
+    let sources = "one: {type: amplifier, params: {device: a}}
+        two: {type: amplifier, params: {device: b}}
+        second: {type: detector, input: two}";
+    let with = |kind: &str| {
+        let params = format!("params: {{kind: {kind}}}");
+        format!(
+            "{sources}\nfirst: {{type: detector, input: one, tags: {{patient: left}}, {params}}}"
+        )
+    };
+    let mut night = Night::start(&with("absence"), [("a", counting(0)), ("b", counting(0))]);
+    until_left_is(&mut night, Sight::Watched, None);
+    night.reload(&with("trial"), "first");
+    until_left_is(&mut night, Sight::Unwatched, Some("the detector was removed"));
+    night.reload(sources, "first");
+    until_left_is(&mut night, Sight::Unwatched, Some("the detector was removed"));
+    night.stop();
+}

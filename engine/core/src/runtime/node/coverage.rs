@@ -93,7 +93,7 @@ fn name_patients(summary: &mut Summary, plan: &Plan) {
 }
 
 /// Whether a detector finds seizures, and whether it raises alarms.
-fn weight(detector: &PlannedNode) -> (bool, bool) {
+pub(super) fn weight(detector: &PlannedNode) -> (bool, bool) {
     (detector.kinds().any(|kind| kind.seizure), detector.kinds().any(|kind| kind.alarm))
 }
 
@@ -145,6 +145,8 @@ fn patient_entry(patient: Value, all: &[Summary], plan: &Plan, position: Time) -
         unwatched = unwatched.intersect(&of_detector, &[NO_DETECTOR, NOT_ADDED, REMOVED]);
     }
     let mut entry = entry(patient, &lineage.sources, expected, &unwatched);
+    let outputs = lineage.sources.iter().filter_map(|id| plan.node(id)?.reply.outputs.first());
+    entry.start = outputs.filter_map(|(_, spec)| spec.start).next();
     entry.seizures = greatest.is_some_and(|(seizures, _)| seizures);
     if let Some(best) = own.iter().min_by_key(|summary| summary.state) {
         let is_abandoned = best.state == State::Removed && is_present;

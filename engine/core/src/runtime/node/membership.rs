@@ -8,6 +8,7 @@ use saltus_sdk::{Event, Gap, Purpose, Time};
 use serde_json::{Value, json};
 
 use super::Context;
+use super::coverage::weight;
 use super::ports::Ports;
 use super::shutdown::Rank;
 use super::sight::Sight;
@@ -72,7 +73,8 @@ impl Membership {
         if !is_other {
             context.files.update(old, new);
         }
-        if let Some(sight) = self.sight.take_if(|_| is_other || new.purpose() != old.purpose()) {
+        let has_other_task = new.purpose() != old.purpose() || weight(new) != weight(old);
+        if let Some(sight) = self.sight.take_if(|_| is_other || has_other_task) {
             sight.remove(at);
         }
         if old.journal.is_some() && new.journal.is_none() {
@@ -86,7 +88,7 @@ impl Membership {
     pub fn end(&mut self, node: &PlannedNode, end: Time, is_removed: bool, context: &Context) {
         match self.sight.take() {
             Some(sight) if is_removed => sight.remove(end),
-            Some(sight) => sight.finish(end),
+            Some(sight) => sight.finish(end, context.shutdown.ending()),
             None => {}
         }
         if node.journal.is_some() {
@@ -152,13 +154,16 @@ fn hears_seizures_of(log: &PlannedNode, patient: &Value, plan: &Plan) -> bool {
     let concerns = |own: &Lineage| own.patients.is_empty() || own.has_patient(patient);
     let may_tell = |node: &Arc<PlannedNode>| {
         let is_undeclared = node.purpose().is_none() && node.kinds().next().is_none();
-        is_undeclared || node.kinds().any(|kind| kind.seizure)
+        let listed = &log.reply.seizures;
+        is_undeclared
+            || node.kinds().any(|k| k.seizure && (listed.is_empty() || listed.contains(&k.name)))
     };
     let carries = |port: &PortId| {
         plan.lineage(port).is_some_and(concerns) && plan.node(&port.node).is_some_and(may_tell)
     };
-    match log.journal.as_ref().filter(|journal| journal.is_listed) {
-        Some(journal) => journal.sources.iter().any(carries),
-        None => concerns(&log.lineage),
-    }
+    log.journal.iter().any(|journal| {
+        // A detector that has been removed is among the sources no more.
+        let hears_all = !journal.is_listed && log.reply.seizures.is_empty();
+        if hears_all { concerns(&log.lineage) } else { journal.sources.iter().any(carries) }
+    })
 }

@@ -40,8 +40,8 @@ pub(super) struct OpenHindrance {
 #[derive(Clone, Copy, PartialEq)]
 enum Presence {
     Running,
-    /// With the end of its signal.
-    Finished(Time),
+    /// With the end of its signal, and why that came.
+    Finished(Time, Ending),
     Removed(Time),
 }
 
@@ -141,8 +141,8 @@ impl Sight {
         record.hindered.extend(ended.map(|open| Span::new(open.from, at, &open.cause)));
     }
 
-    pub fn finish(&self, end: Time) {
-        lock(&self.0).presence = Presence::Finished(end);
+    pub fn finish(&self, end: Time, why: Ending) {
+        lock(&self.0).presence = Presence::Finished(end, why);
     }
 
     pub fn remove(&self, at: Time) {
@@ -161,7 +161,13 @@ impl Sight {
             .extend(record.gaps.iter().map(|(from, to, gap)| Span::new(*from, *to, explain(*gap))));
         let (signal_end, rest) = match record.presence {
             Presence::Removed(at) => (at.min(record.reached), REMOVED),
-            Presence::Finished(end) => (end, explain_ending(context.shutdown.ending())),
+            // Without a stated length, the rest is only what another source has given.
+            Presence::Finished(end, Ending::Stopped | Ending::Duration)
+                if record.stated_length.is_none() =>
+            {
+                (end, "its signal had not got this far")
+            }
+            Presence::Finished(end, why) => (end, explain_ending(why)),
             Presence::Running => (position, "the run had not got this far"),
         };
         let tail = cause.as_deref().filter(|_| state == State::Unwatched);
@@ -184,7 +190,7 @@ impl Record {
         let cause = match (self.presence, self.open.first(), gap) {
             (Presence::Removed(_), ..) => return (State::Removed, Some(REMOVED.into())),
             (_, Some(open), _) => &open.cause,
-            (Presence::Finished(_), ..) if !context.shutdown.is_stopping() => {
+            (Presence::Finished(..), ..) if !context.shutdown.is_stopping() => {
                 "its signal has ended"
             }
             (Presence::Running, ..) if is_silent => NO_SIGNAL,
