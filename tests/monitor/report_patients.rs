@@ -91,6 +91,30 @@ fn with_two_untagged_amplifiers_a_seizure_is_drawn_on_its_own_patients_files_alo
 
 #[needs(python, browser)]
 #[test]
+fn patients_whose_files_begin_at_different_times_each_keep_their_own_clock() {
+    let work = Workspace::new();
+    run(&work, &[bed("eeg", "duration_s: 40, absences_at_s: [20]"), store("eeg", "made")]);
+    let beds = [("early", "09"), ("late", "21")].map(|(id, hour)| {
+        let mut file = work.read("out/made.edf");
+        let start = format!("{:80}05.03.24{hour}.00.00", "Startdate 05-MAR-2024 X X X");
+        file[88..184].copy_from_slice(start.as_bytes());
+        work.write(format!("{id}.edf").as_str(), file);
+        format!(
+            "  {id}: {{type: file_source, params: {{path: {id}.edf}}}}
+  detect_{id}: {{graph: 'saltus:parts/spike-wave.yaml', input: {id}}}\n"
+        )
+    });
+    graph(&work, &beds);
+    work.saltus(["run", "graph.yaml", "--speed", "max", "--out", "both"]).success();
+    let mut browser = Browser::open(&report(&work, "both"));
+    for (part, hour) in [("#patient-1", "09"), ("#patient-2", "21")] {
+        browser.sees(&format!("{part} dd"), &format!("2024-03-05 {hour}:00:00"));
+        browser.sees(&format!("{part} .time"), &format!("{hour}:00:"));
+    }
+}
+
+#[needs(python, browser)]
+#[test]
 fn a_rewired_recorder_and_picture_show_each_patient_only_their_own_part() {
     let work = Workspace::new();
     let onsets_s: Vec<_> = (0..400).map(|n| 8 + 20 * n).collect();

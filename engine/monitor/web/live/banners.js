@@ -119,7 +119,7 @@ function currentBanners(isPaused) {
   const calm = calmBanner();
   if (!banners.length || (calm[0] !== "calm" && !run.status.troubles.length)) banners.push(calm);
   const { mute } = run.status;
-  if (mute.length) banners.push(["mute", "NO SOUND", headline("Prompts are not spoken", mute)]);
+  if (mute.length) banners.push(["mute", headline("NO SOUND", mute), "Prompts are not spoken"]);
   return isPaused ? [...banners, ["paused", "PAUSED", "Traces are not live"]] : banners;
 }
 

@@ -32,7 +32,13 @@ export function unpack({ origin_s, rate_hz, steps, rows }) {
 }
 
 export const run = embedded("run");
-export const clock = new Clock(run.stats?.start);
+
+/** The clock of the patient with these `names`: two patients' files may begin at different times. */
+export function clockOf(names) {
+  const isTheirs = (patient) => JSON.stringify(patient.names) === JSON.stringify(names);
+  return new Clock(run.patients.find(isTheirs)?.start ?? run.stats?.start);
+}
+
 export const markFor = (event) => asMark(event, run.length_s);
 export const overviews = run.pictures.map((picture) => ({
   ...picture,
@@ -58,8 +64,9 @@ export function covered_s(events) {
   return total_s;
 }
 
-/** The time of day, and the date if it is not that of the start. */
-export function moment(time_s) {
+/** The time of day of an event's onset, and the date if it is not that of the start. */
+export function moment({ onset: time_s, patients }) {
+  const clock = clockOf(patients);
   const date = clock.date(time_s) === clock.date(0) ? "" : `${clock.date(time_s)} `;
   return h("span.time", h("span.quiet", date), clock.time(time_s, 1));
 }

@@ -43,7 +43,7 @@ export function episodeList(patient) {
   const columns = [
     ["No.", ({ number }) => h("a", { href: `#episode-${number + 1}` }, number + 1)],
     whose && [whose[0], ({ event }) => whose[1](event)],
-    ["Onset", ({ event }) => moment(event.onset)],
+    ["Onset", ({ event }) => moment(event)],
     ["Event", ({ name, tone }) => h(`span.toned.${tone}`, name)],
     ["#Length", ({ event }) => lengthOf(event)],
     ["Detail", ({ event }) => detailOf(event)],
@@ -89,7 +89,7 @@ function stripFigure(patient, { number }, at) {
   const { start: from_s, end: to_s } = episodes[number].strips_s[at];
   const count = episodes[number].traces[at];
   const height = 48 + Math.max(130, 64 * Math.min(count, FEW_TRACES), 26 * count);
-  return lazyFigure(height, (plotOf) => {
+  return lazyFigure(patient, height, (plotOf) => {
     const strip = embedded(`figures-${number}`).strips[at];
     const [plot, series] = [plotOf({ from_s, to_s }), unpack(strip.series)];
     const { name, traces } = applyMontage(strip, reading.montage);
@@ -136,7 +136,7 @@ function episodeCard(patient, episode) {
     ".head",
     h("h3.toned", `${number + 1}. ${name}`),
     patient.label && h("b", namePatients(event.patients) || patient.label),
-    h("b", moment(event.onset)),
+    h("b", moment(event)),
     h("span", lengthOf(event)),
     h("span.quiet", detailOf(event)),
     h("span.outcome", responseOf(episode)),

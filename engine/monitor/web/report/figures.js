@@ -2,7 +2,6 @@
 
 import { h } from "../shared/dom.js";
 import { Plot } from "../shared/plot.js";
-import { clock } from "./data.js";
 
 /** With more figures than this, they are printed at the screen's resolution to spare memory. */
 const MOST_FINE_FIGURES = 80;
@@ -14,7 +13,7 @@ const nearFigures = new Set();
 let isPrinting = false;
 
 function paint(canvas, scale) {
-  const { draw, caption } = figures.get(canvas);
+  const { clock, draw, caption } = figures.get(canvas);
   const zoom = isPrinting ? PRINT_ZOOM : 1;
   const plotOf = (options) => new Plot(canvas, { clock, scale, zoom, ...options });
   caption.textContent = canvas.ariaLabel = draw(plotOf);
@@ -33,11 +32,11 @@ const figureWatcher = new IntersectionObserver(
   { rootMargin: "1200px" },
 );
 
-/** `draw` is given a function that makes its `Plot`, and returns the caption. */
-export function lazyFigure(height, draw) {
+/** A figure of a patient. `draw` is given a function that makes its `Plot`, and returns the caption. */
+export function lazyFigure({ clock }, height, draw) {
   const [canvas, caption] = [h("canvas", { role: "img", width: 0 }), h("figcaption")];
   canvas.style.height = `${height}px`;
-  figures.set(canvas, { draw, caption });
+  figures.set(canvas, { clock, draw, caption });
   figureWatcher.observe(canvas);
   return h("figure", canvas, caption);
 }

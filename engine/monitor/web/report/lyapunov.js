@@ -63,7 +63,7 @@ export function lyapunovFigure(patient) {
   };
   return (
     rows.length > 0 && [
-      lazyFigure(48 + Math.min(900, Math.max(60, 28 * rows.length)), draw),
+      lazyFigure(patient, 48 + Math.min(900, Math.max(60, 28 * rows.length)), draw),
       h(
         "p.guide",
         `Each row is a channel or a component. A brighter colour is a larger λ: nearby states of the signal part faster. ${rule(rows)}`,

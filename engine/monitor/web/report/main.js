@@ -2,7 +2,7 @@
 
 import { byId, fill, h } from "../shared/dom.js";
 import { coverageRows, endingNotice } from "./coverage.js";
-import { clock, overviews, run } from "./data.js";
+import { clockOf, overviews, run } from "./data.js";
 import { episodeCards, episodeList, readingControls } from "./episodes.js";
 import { lyapunovFigure } from "./lyapunov.js";
 import { isWard, patients, rest } from "./patients.js";
@@ -40,7 +40,7 @@ function part(patient, at) {
   return sections.length > 0 && h("section.patient", { id: `patient-${at + 1}` }, top, sections);
 }
 
-document.title = ["EEG report", clock.date(0), run.stats?.graph.name].filter(Boolean).join(" – ");
+document.title = ["EEG report", clockOf().date(0), run.stats?.graph.name].filter(Boolean).join(" – ");
 // A loose sheet must still say whose it is.
 const runningTitle = [document.title, !isWard && whose(patients[0])].filter(Boolean).join(" – ");
 document.documentElement.style.setProperty("--running-title", JSON.stringify(runningTitle));

@@ -1,7 +1,7 @@
 // Divides the run into a part for each patient, and one for what is no single patient's.
 
 import { belongsOn, namePatients } from "../shared/events.js";
-import { run } from "./data.js";
+import { clockOf, run } from "./data.js";
 
 const isSame = (a, b) => a.length === b.length && a.every((name, at) => name === b[at]);
 export const isOutage = ({ category }) => category === "gap" || category === "fault";
@@ -9,7 +9,7 @@ export const isOutage = ({ category }) => category === "gap" || category === "fa
 class Part {
   /** `facts` has the patient's `names` and coverage. `has(patients)` picks what is theirs. */
   constructor(facts, has, label) {
-    Object.assign(this, facts, { has, label });
+    Object.assign(this, facts, { has, label, clock: clockOf(facts.names) });
     const isOwn = (event) =>
       has(event.patients) || (isOutage(event) && this.names && belongsOn(event, this.names));
     this.events = run.events.filter((event) => event.category !== "reload" && isOwn(event));

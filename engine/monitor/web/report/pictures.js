@@ -93,7 +93,7 @@ function trendFigures(patient, number, [from_s, to_s], seriesOf) {
   const measures = [...layout.measures.keys()];
   const figureFrom = (first) => {
     const part = { measures: measures.slice(first, first + LANES_A_FIGURE) };
-    const element = lazyFigure(MARGINS_PX + LANE_PX * part.measures.length, (plotOf) => {
+    const element = lazyFigure(patient, MARGINS_PX + LANE_PX * part.measures.length, (plotOf) => {
       const plot = plotOf({ from_s, to_s });
       plot.grid();
       plot.marks(marksOf(patient));
@@ -110,7 +110,7 @@ function trendFigures(patient, number, [from_s, to_s], seriesOf) {
 /** `seriesOf(number)` gives a picture's values from `from_s` to `to_s`. */
 export function pictureFigure(patient, { number, overlaid }, [from_s, to_s], seriesOf) {
   if (overviews[number].layout.measures) return trendFigures(patient, number, [from_s, to_s], seriesOf);
-  return lazyFigure(260, (plotOf) => {
+  return lazyFigure(patient, 260, (plotOf) => {
     const { layout, series: whole } = overviews[number];
     const plot = plotOf({ from_s, to_s });
     plot.grid();
@@ -138,7 +138,7 @@ export function restartList(patient) {
   const hertz = (field) => (event) => typeof event[field] === "number" && `${figure(event[field])} Hz`;
   const columns = [
     patientColumn(patient),
-    ["Leap", (event) => moment(event.onset)],
+    ["Leap", (event) => moment(event)],
     ["#Before", hertz("before_hz")],
     ["#Peak", hertz("peak_hz")],
     ["#After", hertz("after_hz")],

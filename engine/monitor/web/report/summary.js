@@ -4,7 +4,7 @@ import { h, table } from "../shared/dom.js";
 import { namePatients, titleOf, toneOf } from "../shared/events.js";
 import { duration, figure, identity, plural } from "../shared/words.js";
 import { mayHaveMissed, watchedShare } from "./coverage.js";
-import { byKind, clock, covered_s, isFinding, isPartlySeen, run } from "./data.js";
+import { byKind, clockOf, covered_s, isFinding, isPartlySeen, run } from "./data.js";
 import { flaggedShare } from "./lyapunov.js";
 import { isWard, patients } from "./patients.js";
 import { restartsOf } from "./pictures.js";
@@ -23,6 +23,10 @@ export const whose = ({ names, recordings }) =>
 const signalOf = ({ recordings: [first] }) =>
   first && `${plural(first.channels, "channel")} at ${figure(first.rate_hz)} Hz`;
 
+const startOf = (clock) =>
+  clock.isKnown ? `${clock.date(0)} ${clock.time(0)}` : "Unknown; times count from the first sample";
+const shareStart = new Set(patients.map(({ clock }) => startOf(clock))).size <= 1;
+
 export function heading() {
   const { stats } = run;
   const only = !isWard && patients[0];
@@ -35,12 +39,7 @@ export function heading() {
     ),
     facts([
       isWard ? ["Patients", patients.length] : ["Patient", whose(only)],
-      [
-        "Start",
-        clock.isKnown
-          ? `${clock.date(0)} ${clock.time(0)}`
-          : "Unknown; times count from the first sample",
-      ],
+      ["Start", shareStart && startOf(patients[0]?.clock ?? clockOf())],
       ["Length", duration(run.length_s)],
       ["Signal", only && signalOf(only)],
       ["Input", stats?.graph.vars.input?.toString().split("/").at(-1)],
@@ -55,6 +54,7 @@ export function patientHeading(patient) {
     h("header", h("h2", patient.label), patient.simulated && simulatedTag()),
     facts([
       ["In the recording", identity(patient.recordings[0]?.identity)],
+      ["Start", !shareStart && startOf(patient.clock)],
       ["Watched", patient.names && watchedShare(patient)],
       ["Source", patient.sources?.join(", ")],
       ["Signal", signalOf(patient)],

@@ -19,7 +19,7 @@ function eventTable(events) {
       event.unresolved && "never mended",
     ];
     return [
-      moment(event.onset),
+      moment(event),
       h(`span.time.toned.${toneOf(event)}`, titleOf(event)),
       lengthOf(event),
       detail.filter(Boolean).join(" · "),

@@ -54,5 +54,5 @@ export function timeline(patient) {
     });
     return [patient.label, shaded].filter(Boolean).join(" · ");
   };
-  return lanes.length > 0 && expected_s > 0 && lazyFigure(26 + 26 * lanes.length, draw);
+  return lanes.length > 0 && expected_s > 0 && lazyFigure(patient, 26 + 26 * lanes.length, draw);
 }
