@@ -118,6 +118,7 @@ impl Node for Cnn {
         };
         let file = ModelFile::read(&params.model)?;
         let model = Model::load(&file, request, &backend).map_err(explain)?;
+        let doubt = model.doubt.clone();
         let convention = Convention { normalize: params.normalize, logits: params.logits };
         let mut classifier = Classifier::new(model, samples, convention).map_err(explain)?;
         let verdict = try_clip(&params, input, &mut classifier, &backend)?;
@@ -125,6 +126,12 @@ impl Node for Cnn {
         let mut output = input.to_frames("scores", input.rate, []);
         output.channels.iter_mut().for_each(|channel| channel.unit.clear());
         setup.output("out", output);
+        if let Some(what) = doubt {
+            setup.warn(format!(
+                "the model has {what}, for which the built-in runtime may give other numbers \
+                 than onnxruntime; compare them, or set `runtime: onnxruntime`"
+            ));
+        }
         let CnnParams {
             model: model_path,
             gate_threshold: threshold,

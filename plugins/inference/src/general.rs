@@ -23,7 +23,8 @@ impl Plan {
     pub fn new(proto: &tract_onnx::pb::ModelProto, shape: Vec<usize>) -> Result<Self, ModelError> {
         let file = ModelFile::decode(prost::Message::encode_to_vec(proto))?;
         let inputs = vec![(file.inputs[0].clone(), shape)];
-        Self::open(&file, Call { inputs, outputs: file.outputs.clone() }, &Backend::BuiltIn)
+        let call = Call { inputs, outputs: file.outputs.clone(), strict: true };
+        Self::open(&file, call, &Backend::BuiltIn)
     }
 
     pub fn runtime_name(&self) -> &'static str {

@@ -23,6 +23,8 @@ pub struct Request {
 #[derive(Debug)]
 pub struct Model {
     pub runtime: Runtime,
+    /// What the model has that tract may get wrong. The node `onnx` refuses such a model.
+    pub doubt: Option<String>,
 }
 
 #[derive(Debug)]
@@ -67,6 +69,22 @@ impl Model {
     }
 
     fn new(file: &ModelFile, request: Request, backend: &Backend) -> Result<Self, ModelError> {
+        let prepare = |strict| Self::choose_runtime(file, request, backend, strict);
+        match prepare(true) {
+            Err(ModelError::Unsupported(what)) => match prepare(false) {
+                Ok(runtime) => Ok(Self { runtime, doubt: Some(what) }),
+                Err(_) => Err(ModelError::Unsupported(what)),
+            },
+            runtime => Ok(Self { runtime: runtime?, doubt: None }),
+        }
+    }
+
+    fn choose_runtime(
+        file: &ModelFile,
+        request: Request,
+        backend: &Backend,
+        strict: bool,
+    ) -> Result<Runtime, ModelError> {
         let [input] = &file.inputs[..] else { return Err(ModelError::Inputs(file.inputs.len())) };
         let (fixed_batch, window) = input_shape(input, request.samples)?;
         let samples = window.iter().product();
@@ -77,6 +95,7 @@ impl Model {
         let call = |batch: usize| Call {
             inputs: vec![(input.clone(), [&[batch], &window[..]].concat())],
             outputs: vec![output.clone()],
+            strict,
         };
         let may_fuse = request.allow_fused && *backend == Backend::BuiltIn;
         let plan = |batch| Plan::open(file, call(batch), backend);
@@ -96,7 +115,7 @@ impl Model {
         if !(1..=2).contains(&outputs) {
             return Err(ModelError::Outputs(outputs));
         }
-        Ok(Self { runtime })
+        Ok(runtime)
     }
 
     pub fn runtime_name(&self) -> &'static str {

@@ -38,6 +38,8 @@ impl Backend {
 pub struct Call {
     pub inputs: Vec<(Port, Vec<usize>)>,
     pub outputs: Vec<Port>,
+    /// Whether to refuse a model whose numbers tract may or may not get right.
+    pub strict: bool,
 }
 
 impl Call {

@@ -18,6 +18,14 @@ pub fn check(proto: &ModelProto, has: &dyn Fn(&str) -> bool) -> Result<(), Model
     fault.map_or(Ok(()), |fault| Err(ModelError::Unsupported(fault)))
 }
 
+/// Whether tract is known to pass over a part of the model that changes its numbers.
+pub fn is_surely_misread(proto: &ModelProto) -> bool {
+    proto.graph.iter().flat_map(|graph| &graph.node).any(|node| match &*node.op_type {
+        "RNN" | "GRU" | "LSTM" => node.attribute.iter().any(|given| is_misread(node, given)),
+        operator => operator == "GlobalLpPool",
+    })
+}
+
 fn graph_fault(graph: &GraphProto, has: &dyn Fn(&str) -> bool) -> Option<String> {
     let is_used = |name: &String| {
         graph.output.iter().any(|output| output.name == *name)

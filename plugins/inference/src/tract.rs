@@ -17,7 +17,9 @@ impl Tract {
     pub fn new(proto: &ModelProto, call: &Call) -> Result<Self, ModelError> {
         // The file's own notes on shapes may hold a symbolic batch, where ours is a number.
         let onnx = tract_onnx::onnx().with_ignore_output_shapes(true).with_ignore_value_info(true);
-        support::check(proto, &|operator| onnx.op_register.0.contains_key(operator))?;
+        if call.strict || support::is_surely_misread(proto) {
+            support::check(proto, &|operator| onnx.op_register.0.contains_key(operator))?;
+        }
         let typed = guarded(|| {
             let mut model = onnx.model_for_proto_model(proto)?;
             for (position, (_, shape)) in call.inputs.iter().enumerate() {

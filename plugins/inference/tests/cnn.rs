@@ -157,3 +157,17 @@ fn a_damaged_graph_never_panics() {
     }
     assert!(refused > 20);
 }
+
+#[test]
+fn a_model_that_tract_may_misread_runs_with_a_warning() {
+    use prost::Message;
+    let whole = std::fs::read(model()).unwrap();
+    let mut proto = tract_onnx::pb::ModelProto::decode(&*whole).unwrap();
+    proto.opset_import[0].version = 30;
+    let folder = Workspace::new();
+    let [known, later] = [model(), folder.write("later", proto.encode_to_vec())].map(|path| {
+        let node = cnn(windows_spec(250, SAMPLES)).param("model", path).param("fused", false);
+        node.start().unwrap().declared().warnings.join("\n")
+    });
+    assert!(known.is_empty() && later.contains("the operator set 30"), "{known}{later}");
+}

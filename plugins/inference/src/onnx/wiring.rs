@@ -51,7 +51,7 @@ impl Wiring {
             let shape = port.sizes.iter().flatten().map(|size| size.unwrap_or(1)).collect();
             inputs.push((port, shape));
         }
-        Ok(Self { call: Call { inputs, outputs }, fits, results })
+        Ok(Self { call: Call { inputs, outputs, strict: true }, fits, results })
     }
 }
 
