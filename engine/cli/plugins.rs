@@ -26,7 +26,7 @@ pub static BUILT_IN: &[&Header] = &[
 
 #[derive(clap::Args, Clone, Default)]
 pub struct PluginOptions {
-    /// A folder of plugin libraries, or one library; they win over the built-in nodes
+    /// A folder of plugins (libraries or Python files), or one; they win over the built-in nodes
     ///
     /// May be given more than once. After these come the entries of SALTUS_PLUGIN_PATH, and then
     /// the folder `plugins` beside the program.

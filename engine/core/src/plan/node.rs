@@ -134,7 +134,7 @@ impl PlannedNode {
 
     /// Whether it runs in a child process.
     pub fn is_isolated(&self) -> bool {
-        self.supervision.isolate
+        self.supervision.isolate || self.library.is_python()
     }
 
     /// The delay that its method declares.
