@@ -64,6 +64,21 @@ fn a_misspelt_kind_and_a_missing_secret_are_warnings_of_a_check() {
 }
 
 #[test]
+fn a_file_source_does_not_hide_a_misspelt_kind() {
+    let work = Workspace::new();
+    work.write("eeg.csv", "Cz\n3.5\n-2.5\n1.5\n");
+    work.write(
+        "graph.yaml",
+        "version: 1
+nodes:
+  eeg: {type: file_source, params: {path: eeg.csv, rate_hz: 250}}
+  high: {type: threshold, input: eeg, params: {above: 3, kind: high}}
+  call: {type: webhook, input: high, params: {url_env: SALTUS_TEST_UNSET, kinds: [hihg]}}",
+    );
+    work.saltus(["check", "graph.yaml"]).success().says("`kinds` names `hihg`");
+}
+
+#[test]
 fn a_secret_that_is_refused_is_not_shown_in_the_error() {
     for (params, shown) in [
         (format!("url: 'http://ward:{SECRET}@127.0.0.1/up'"), "*@127.0.0.1/up"),

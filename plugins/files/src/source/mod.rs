@@ -161,6 +161,7 @@ impl Node for FileSource {
         );
         setup.output("signal", spec.clone());
         setup.output("annotations", spec.to_events());
+        setup.emits(["annotation", "trigger"]);
         for (number, stream) in streams.iter().enumerate().skip(1) {
             setup.output(&format!("other_{number}"), stream.spec.clone());
         }
