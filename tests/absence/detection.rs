@@ -91,7 +91,8 @@ fn the_recording_has_every_source_signal_with_the_old_and_new_annotations() {
     let copy = work.path(&run(&work, "absence", &joined(), &[])).join("recording.edf");
     let onset = &work.events_of("out-joined", "absence")[0]["onset"];
     let marks = recordings("annotations", &[&copy]);
-    assert!(marks.as_array().unwrap().contains(&json!(["absence", onset])), "{marks}");
+    let mark = json!(["absence [detected by Saltus]", onset]);
+    assert!(marks.as_array().unwrap().contains(&mark), "{marks}");
 }
 
 #[needs(shared)]

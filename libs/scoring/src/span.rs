@@ -77,7 +77,7 @@ impl<'a> Span<'a> {
         warnings: &mut Vec<String>,
     ) -> Result<Self, String> {
         let (coverage, signal_s) = match &run.watch {
-            Watch::Known { coverage, signal_s } => (Some(coverage), Some(*signal_s)),
+            Watch::Known { coverage, signal_s } => (Some(&**coverage), Some(*signal_s)),
             Watch::Unknown | Watch::NoDetector => (None, None),
         };
         if run.faults > 0 {

@@ -16,7 +16,7 @@ pub enum Watch {
     /// Nothing looked for the events that are scored.
     NoDetector,
     Known {
-        coverage: Coverage,
+        coverage: Box<Coverage>,
         /// The length of the signal that the run read.
         signal_s: f64,
     },
@@ -67,7 +67,7 @@ impl Watch {
         if !least.coverage.is_whole() {
             warnings.push(format!("the run {}", least.coverage));
         }
-        Self::Known { coverage: least.coverage.clone(), signal_s: stats.signal_s }
+        Self::Known { coverage: Box::new(least.coverage.clone()), signal_s: stats.signal_s }
     }
 }
 
