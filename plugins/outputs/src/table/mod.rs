@@ -17,6 +17,8 @@ const BATCH_BYTES: usize = 256 << 10;
 const HOLD_BYTES: usize = 32 << 20;
 /// The signal between two tries of such a disk.
 const RETRY_S: f64 = 0.5;
+/// A clock that jumps by years must not fill the disk.
+const LONGEST_GAP_S: f64 = 3600.0;
 
 params! {
     pub struct Params {
@@ -48,6 +50,8 @@ pub struct State {
     open: OpenEvents,
     disk: Disk,
     rows_lost: u64,
+    /// The steps of the present gap so far.
+    gap_steps: usize,
 }
 
 /// Writes a stream or events as a table.
@@ -55,6 +59,7 @@ pub struct TableSink {
     params: Params,
     kind: Kind,
     width: usize,
+    most_gap_rows: usize,
     dialect: Dialect,
     is_paced: bool,
     file: TableFile,
@@ -100,6 +105,7 @@ impl Node for TableSink {
         let sink = Self {
             kind: spec.kind,
             width: spec.width(),
+            most_gap_rows: if params.gap_rows { spec.rate.steps_in(LONGEST_GAP_S) } else { 0 },
             dialect,
             is_paced: setup.run().is_paced() || setup.run().live,
             file: TableFile::new(&params.path, header),
@@ -155,7 +161,13 @@ impl TableSink {
     fn take_steps(&mut self, state: &mut State, io: &mut Io) -> bool {
         let input = io.input("in");
         let (steps, is_gap) = (input.steps(), input.gap().is_some());
-        let count = if is_gap && !self.params.gap_rows { 0 } else { input.len() };
+        let mut count = input.len();
+        if is_gap {
+            count = count.min(self.most_gap_rows.saturating_sub(state.gap_steps));
+            state.gap_steps = state.gap_steps.saturating_add(input.len());
+        } else if count > 0 {
+            state.gap_steps = 0;
+        }
         for row in 0..count {
             let time =
                 if self.kind == Kind::Signal { input.start_of(row) } else { input.end_of(row) };

@@ -47,6 +47,19 @@ fn each_sample_has_a_row_at_once_and_a_gap_has_rows_of_nan() {
 }
 
 #[test]
+fn only_the_first_hour_of_each_gap_has_rows() {
+    let work = Workspace::new();
+    let mut node = table(&work, "t.csv", signal(&["Cz"])).start().unwrap();
+    for pieces in [[5000, 5000], [1_000_000, 1]] {
+        pieces.into_iter().for_each(|steps| node.feed_gap("in", steps));
+        feed(&mut node, 1.0);
+    }
+    let text = text(&work, "t.csv");
+    assert_eq!(text.matches("NaN").count(), 2 * 7200);
+    assert!(text.contains("\n3599.5,NaN\n5000,1\n") && text.ends_with("\n505001,1\n"));
+}
+
+#[test]
 fn a_frame_is_dated_by_its_end_and_its_columns_are_named_by_measure_or_coordinate() {
     let frames = |axis| signal(&["Fp1", "Cz"]).to_frames("values", Rate::whole(2), [axis]);
     let mut named = frames(Axis::new("field", "", [0.0, 1.0]));
