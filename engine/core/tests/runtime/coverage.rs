@@ -42,12 +42,14 @@ fn a_patient_is_unwatched_while_their_amplifier_is_silent_or_faulty_or_their_det
 
     night.save(TWO_BEDS);
     until_left_is(&mut night, Sight::Unwatched, Some("the detector was removed"));
+    night.pass(2.0);
     night.save(&whole);
     until_left_is(&mut night, Sight::Watched, None);
 
     let stats = night.stop();
     let causes: Vec<_> = stats.patients[0].unwatched.iter().map(|span| &*span.cause).collect();
     assert_eq!(causes[..2], ["its rate is wrong", "the detector was removed"]);
+    assert!(stats.patients[0].unwatched[1].duration > 0.5, "{:?}", stats.patients[0]);
     assert_eq!(stats.patients[1].watched_s, night.count("b") as f64 / 100.0);
     assert_eq!(stats.ending, Some(Ending::Stopped));
 }
