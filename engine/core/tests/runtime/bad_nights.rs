@@ -160,6 +160,11 @@ fn live_through(seed: u64) {
             file.samples.chunk_by(|a, b| a + 1.0 == *b).map(|run| run[0]..=run[run.len() - 1]);
         story.push(format!("{} has {:?}", file.name, Vec::from_iter(runs)));
     }
+    for event in ["gap", "fault", "reload"].into_iter().flat_map(|kind| night.events_of(kind)) {
+        let (span_s, fields) = (event.onset.seconds()..event.end().seconds(), &event.fields);
+        story
+            .push(format!("{} {} {:?} {span_s:?} {fields:?}", event.node, event.kind, event.phase));
+    }
     let story = format!("seed {seed}\n{}\nreported: {gaps:?}", story.join("\n"));
     assert_eq!((lost.first(), lost.last()), (None, None), "{} lost, with {story}", lost.len());
     // A write that a rename breaks off is made again in the next file, in case it was lost.
