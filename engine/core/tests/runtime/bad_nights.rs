@@ -159,6 +159,7 @@ fn live_through(seed: u64) {
         let runs =
             file.samples.chunk_by(|a, b| a + 1.0 == *b).map(|run| run[0]..=run[run.len() - 1]);
         story.push(format!("{} has {:?}", file.name, Vec::from_iter(runs)));
+        story.extend(file.annotations.iter().cloned());
     }
     for event in ["gap", "fault", "reload"].into_iter().flat_map(|kind| night.events_of(kind)) {
         let (span_s, fields) = (event.onset.seconds()..event.end().seconds(), &event.fields);

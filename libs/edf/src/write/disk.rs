@@ -30,8 +30,10 @@ impl Draft {
         name.push(path.file_name().unwrap_or_default());
         name.push(format!(".{}.part", std::process::id()));
         let hidden = Hidden(path.with_file_name(name));
-        let file =
-            File::options().read(true).write(true).create(true).truncate(true).open(&hidden.0)?;
+        // A draft whose folder was renamed as it was published stays behind, as a second name of
+        // the recording. Opening that name would empty the recording.
+        let _ = fs::remove_file(&hidden.0);
+        let file = File::options().read(true).write(true).create_new(true).open(&hidden.0)?;
         Ok(Self { file, hidden, path: path.into() })
     }
 
@@ -111,5 +113,24 @@ impl Syncer {
                 outcome.unwrap_or_else(|| Err(io::Error::other("the file could not be synced")))
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_draft_that_was_left_as_a_link_to_the_recording_is_not_written_through() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("night.edf");
+        let mut first = Draft::new(&path).unwrap();
+        first.file().write_all(b"samples").unwrap();
+        let hidden = first.hidden.0.clone();
+        first.publish_new().unwrap();
+        fs::hard_link(&path, hidden).unwrap();
+
+        Draft::new(&path).unwrap();
+        assert_eq!(fs::read(&path).unwrap(), b"samples");
     }
 }
